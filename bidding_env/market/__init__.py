@@ -1,0 +1,1 @@
+"""The market's rules: costs, clearing and payments. Nothing here knows of equilibria or envs."""

@@ -1,0 +1,82 @@
+"""Demand that changes from round to round."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError, number
+
+_LEVELS = (np.arange(5) + 0.5) / 5
+
+
+@dataclass(frozen=True)
+class RandomDemand:
+    """Each round's demand is drawn uniformly from `low` to `high` MW."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        number("the highest demand", self.high, number("the lowest demand", self.low, above=True))
+
+    @property
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
+
+    @property
+    def peak(self) -> float:
+        return self.high
+
+    def levels(self) -> Floats:
+        """The demands at which a policy is judged: the middle of each fifth of the range."""
+        return self.low + (self.high - self.low) * _LEVELS
+
+    def describe(self) -> str:
+        return f"uniform from {self.low:,.6g} to {self.high:,.6g} MW"
+
+
+@dataclass(frozen=True, eq=False)
+class LoadProfile:
+    """Demand in MW, hour after hour: `train` for learning and `test` for judging.
+
+    An episode starts at a random hour of its period and walks on, wrapping at the end. Without
+    `test`, the last quarter of `train` is held out.
+    """
+
+    train: Floats
+    test: Floats = None  # type: ignore[assignment]
+    label: str = "load profile"
+
+    def __post_init__(self) -> None:
+        train, test = np.array(self.train, dtype=np.float64), self.test
+        if test is None and train.ndim == 1:
+            train, test = np.split(train, [len(train) * 3 // 4])
+        for name, given in (("train", train), ("test", test)):
+            values = np.array(given, dtype=np.float64)
+            if values.ndim != 1 or not len(values):
+                raise InputError(f"the {name} period of the load profile is empty; give it a row")
+            bad = ~(np.isfinite(values) & (values > 0))
+            if bad.any():
+                number(f"load {bad.argmax() + 1} of the {name} period", values[bad][0], above=True)
+            object.__setattr__(self, name, values)
+
+    @property
+    def mean(self) -> float:
+        """Of the training period alone, so that nothing held out reaches a learner."""
+        return float(self.train.mean())
+
+    @property
+    def peak(self) -> float:
+        return float(max(self.train.max(), self.test.max()))
+
+    def levels(self) -> Floats:
+        """The demands at which a policy is judged: the middle of each fifth of the test hours."""
+        return np.quantile(self.test, _LEVELS, method="nearest")
+
+    def describe(self) -> str:
+        return (
+            f"{self.label}: {len(self.train):,} rounds for training ({self.train.min():,.6g} to "
+            f"{self.train.max():,.6g} MW) and {len(self.test):,} for judging "
+            f"({self.test.min():,.6g} to {self.test.max():,.6g} MW)"
+        )

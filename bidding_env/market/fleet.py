@@ -1,0 +1,65 @@
+"""Every firm's true cost at once, and the dispatch that makes their sum least."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from . import pieces
+from .costs import PiecewiseQuadratic
+from .firm import Firm
+from .roots import threshold
+
+
+class Fleet:
+    """The private side of a market. Arrays are `[markets, firms]`."""
+
+    def __init__(self, firms: Sequence[Firm]) -> None:
+        self.costs = [firm.cost for firm in firms]
+        self.capacities = np.array([firm.capacity for firm in firms], dtype=np.float64)
+        rows = [cost.pieces for cost in self.costs if isinstance(cost, PiecewiseQuadratic)]
+        self.piecewise = len(rows) == len(firms)
+        self.table: Any = self.costs
+        if self.piecewise:
+            self.table = (np.cumsum([0, *map(len, rows)]), np.concatenate(rows))
+
+    def run(self, kernel: Callable[..., Any], *args: Any) -> Any:
+        """Call a kernel whose first argument is the cost table."""
+        if self.piecewise:
+            return kernel(self.table, *args)
+        return kernel.interpreted(self.table, *args)  # type: ignore[attr-defined]
+
+    def total(self, dispatch: Floats) -> Floats:
+        if self.piecewise:
+            return pieces.totals(self.table, dispatch)
+        return np.column_stack([cost.total(dispatch[:, i]) for i, cost in enumerate(self.costs)])
+
+    def marginal(self, dispatch: Floats) -> Floats:
+        result: Floats = self.run(pieces.marginals, dispatch)
+        return result
+
+    def supply(self, price: Floats, demand: Floats) -> Floats:
+        """The most that each price taker offers; `demand` stands in for a missing capacity."""
+        result: Floats = self.run(pieces.supplies, self.capacities, price, demand)
+        return result
+
+    def least_cost(
+        self, demand: Floats, demand_slope: float, price_cap: float
+    ) -> tuple[Floats, Floats]:
+        """The lowest price at which price takers meet `demand - slope * price`, and their outputs.
+
+        Plants with the same flat cost at the margin share by capacity.
+        """
+
+        def covered(price: Floats) -> Any:
+            offered = self.supply(price, demand).sum(axis=1) + demand_slope * price
+            # Without the margin, rounding could call on a dearer plant for nothing.
+            return offered >= demand * (1 - 1e-14)
+
+        below, price = threshold(covered, np.full(len(demand), min(price_cap, 1e150)))
+        firm = np.where(price[:, None] > 0, self.supply(below, demand), 0.0)
+        tied = self.supply(price, demand) - firm
+        missing = demand - demand_slope * price - firm.sum(axis=1)
+        share = np.clip(missing / np.maximum(tied.sum(axis=1), 1e-200), 0.0, 1.0)
+        return price, firm + share[:, None] * tied

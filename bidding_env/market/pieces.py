@@ -1,0 +1,117 @@
+"""Cost curves as kernels see them.
+
+A table is `(first, pieces)`. Rows `first[i]:first[i + 1]` of `pieces` are firm i's, each with the
+output at which the piece starts, the marginal cost there, its slope, and the cost so far. Where a
+fleet has costs of another form, the table is the list of its `Cost` objects, and the same kernels
+run as Python.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .compiled import helper, kernel
+
+START, MARGINAL, SLOPE, TOTAL = range(4)
+
+
+@helper
+def _piece_ending_at(table: Any, firm: int, output: float) -> int:
+    first, pieces = table
+    low, high = first[firm], first[firm + 1] - 1
+    while low < high:
+        middle = (low + high + 1) // 2
+        if pieces[middle, START] < output:
+            low = middle
+        else:
+            high = middle - 1
+    return low  # type: ignore[no-any-return]
+
+
+@helper
+def _total(table: Any, firm: int, output: float) -> Any:
+    pieces, k = table[1], _piece_ending_at(table, firm, output)
+    extra = output - pieces[k, START]
+    return pieces[k, TOTAL] + extra * (pieces[k, MARGINAL] + 0.5 * pieces[k, SLOPE] * extra)
+
+
+@helper
+def _marginal(table: Any, firm: int, output: float) -> Any:
+    pieces, k = table[1], _piece_ending_at(table, firm, output)
+    return pieces[k, MARGINAL] + pieces[k, SLOPE] * (output - pieces[k, START])
+
+
+@helper
+def _crossing(table: Any, firm: int, height: float, fall: float, low: float, high: float) -> Any:
+    first, pieces = table
+    k, last = first[firm], first[firm + 1] - 1
+    top = last
+    while k < top:
+        middle = (k + top + 1) // 2
+        if pieces[middle, MARGINAL] <= height - fall * pieces[middle, START]:
+            k = middle
+        else:
+            top = middle - 1
+    room = height - fall * pieces[k, START] - pieces[k, MARGINAL]
+    if room < 0:
+        return low
+    closing = pieces[k, SLOPE] + fall
+    output = pieces[k, START] + room / closing if closing > 0 else np.inf
+    if k < last:
+        output = min(output, pieces[k + 1, START])
+    return min(max(output, low), high)
+
+
+def cost_at(table: Any, firm: int, output: float) -> Any:
+    """C(q)."""
+    if isinstance(table, list):
+        return float(table[firm].total(output))
+    return _total(table, firm, output)
+
+
+def marginal_at(table: Any, firm: int, output: float) -> Any:
+    """C'(q), from the left at a kink."""
+    if isinstance(table, list):
+        return table[firm].marginal(output)
+    return _marginal(table, firm, output)
+
+
+def crossing_at(table: Any, firm: int, height: float, fall: float, low: float, high: float) -> Any:
+    """The largest q from `low` to `high` with C'(q) <= height - fall * q, or else `low`."""
+    if isinstance(table, list):
+        return table[firm].crossing(height, fall, low, high)
+    return _crossing(table, firm, height, fall, low, high)
+
+
+helper(cost_at, _total)
+helper(marginal_at, _marginal)
+helper(crossing_at, _crossing)
+
+
+@kernel
+def totals(table: Any, dispatch: Floats) -> Floats:
+    result = np.empty(dispatch.shape)
+    for market in range(dispatch.shape[0]):
+        for firm in range(dispatch.shape[1]):
+            result[market, firm] = cost_at(table, firm, dispatch[market, firm])
+    return result
+
+
+@kernel
+def marginals(table: Any, dispatch: Floats) -> Floats:
+    result = np.empty(dispatch.shape)
+    for market in range(dispatch.shape[0]):
+        for firm in range(dispatch.shape[1]):
+            result[market, firm] = marginal_at(table, firm, dispatch[market, firm])
+    return result
+
+
+@kernel
+def supplies(table: Any, capacities: Floats, price: Floats, demand: Floats) -> Floats:
+    result = np.empty((len(price), len(capacities)))
+    for market in range(len(price)):
+        for firm in range(len(capacities)):
+            limit = capacities[firm] if capacities[firm] < np.inf else demand[market]
+            result[market, firm] = crossing_at(table, firm, price[market], 0.0, 0.0, limit)
+    return result

@@ -1,0 +1,187 @@
+"""One round from bids to net profit, for a batch of markets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError
+from .auction import Auction, Clearing
+from .clearing import clear_deviations, clear_one_bus
+from .compiled import kernel
+from .market import Market
+from .mechanisms import Mechanism, Recovery, Uniform, incentive
+from .pieces import cost_at
+
+# Outside this range, squares of bids and prices overflow.
+SMALLEST_BID, LARGEST_BID = 1e-100, 1e100
+COST, TRANSFER, NET_PROFIT = range(3)
+
+
+@dataclass(slots=True, eq=False)
+class Settlement:
+    """A cleared batch with each firm's accounts, `[markets, firms]`."""
+
+    clearing: Clearing
+    accounts: Floats
+
+    @property
+    def cost(self) -> Floats:
+        return self.accounts[COST]  # type: ignore[no-any-return]
+
+    @property
+    def transfer(self) -> Floats:
+        return self.accounts[TRANSFER]  # type: ignore[no-any-return]
+
+    @property
+    def net_profit(self) -> Floats:
+        return self.accounts[NET_PROFIT]  # type: ignore[no-any-return]
+
+    @property
+    def social_cost(self) -> Floats:
+        """Production cost plus the value of demand not served, `[markets]`."""
+        return self.cost.sum(axis=1) + self.clearing.unserved_cost
+
+
+@kernel
+def _account(
+    table: Any,
+    payments: Floats,
+    dispatch: Floats,
+    revenue: Floats,
+    cost_without: Floats,
+    price: Floats,
+    sole_bidder_transfer: Floats,
+    accounts: Floats,
+) -> int:
+    """Fill `accounts`, and return a firm whose payment is not finite, or -1."""
+    for k in range(dispatch.shape[0]):
+        for i in range(dispatch.shape[1]):
+            transfer = payments[k, i] - revenue[k, i]
+            if price[k] == 0 and dispatch[k].max() == 0:  # rejected: nobody is paid
+                transfer = 0.0
+            elif not abs(transfer) < np.inf:
+                if cost_without[k, i] < np.inf:
+                    return i
+                transfer = sole_bidder_transfer[i]
+            cost = cost_at(table, i, dispatch[k, i])
+            accounts[COST, k, i], accounts[TRANSFER, k, i] = cost, transfer
+            accounts[NET_PROFIT, k, i] = revenue[k, i] - cost + transfer
+    return -1
+
+
+def clear(
+    auction: Auction, mechanism: Mechanism, bids: Floats, demand: Floats, phi: Floats
+) -> Clearing:
+    """Screen the bids and clear them. No true cost enters."""
+    bids = mechanism.accept(bids, demand)
+    if auction.network is None:
+        return clear_one_bus(auction, bids, demand, phi)
+    from .power_flow import clear_network
+
+    absences = incentive(mechanism) in ("marginal", None)
+    return clear_network(auction, bids, demand, phi, absences)
+
+
+def account(market: Market, mechanism: Mechanism, clearing: Clearing) -> Settlement:
+    """Pay each firm by the mechanism's rule, and take off its true cost."""
+    if type(mechanism) is Recovery or type(mechanism) is Uniform:
+        payments = mechanism.payments(clearing)
+    else:
+        payments = _checked_payments(mechanism, clearing)
+    accounts = np.empty((3, *payments.shape))
+    firm = market.fleet.run(
+        _account,
+        payments,
+        clearing.dispatch,
+        clearing.revenue,
+        clearing.cost_without,
+        clearing.price,
+        market.auction.sole_bidder_transfer,
+        accounts,
+    )
+    if firm >= 0:
+        raise InputError(
+            f"the mechanism {mechanism.name} pays {market.firms[firm].name} an amount that is not "
+            "finite; make it finite for every bid, zero included"
+        )
+    return Settlement(clearing, accounts)
+
+
+def _checked_payments(mechanism: Mechanism, clearing: Clearing) -> Floats:
+    with np.errstate(all="ignore"):  # `account` names the firm if a payment is not finite
+        payments = np.array(mechanism.payments(clearing), dtype=np.float64, order="C")
+    if payments.shape != clearing.bids.shape:
+        raise InputError(
+            f"the mechanism {mechanism.name} returned payments of shape {payments.shape}; "
+            f"return {clearing.bids.shape}: a row per market and a column per firm"
+        )
+    return payments
+
+
+def settle_batch(
+    market: Market, mechanism: Mechanism, bids: Floats, demand: ArrayLike, phi: ArrayLike
+) -> Settlement:
+    """Settle `bids[markets, firms]`. `demand` and `phi` are broadcast to the batch."""
+    bids = np.array(bids, dtype=np.float64, order="C")
+    demands, phis = spread(demand, bids.shape[:1]), spread(phi, bids.shape)
+    return account(market, mechanism, clear(market.auction, mechanism, bids, demands, phis))
+
+
+def deviation_profits(
+    market: Market,
+    mechanism: Mechanism,
+    bids: Floats,
+    new_bids: Floats,
+    demand: ArrayLike,
+    phi: ArrayLike,
+) -> Floats:
+    """Each firm's net profit, were it alone to switch from `bids` to its entry of `new_bids`."""
+    bids, new_bids = spread(bids, bids.shape), spread(new_bids, bids.shape)
+    demands, phis = spread(demand, bids.shape[:1]), spread(phi, bids.shape)
+    if market.network is None and incentive(mechanism):
+        old, new = mechanism.accept(bids, demands), mechanism.accept(new_bids, demands)
+        clearing = clear_deviations(market.auction, old, new, demands, phis)
+        return account(market, mechanism, clearing).net_profit
+    profits = np.empty(bids.shape)
+    for firm in range(bids.shape[1]):
+        changed = bids.copy()
+        changed[:, firm] = new_bids[:, firm]
+        profits[:, firm] = firm_profit(market, mechanism, changed, demands, phis, firm)
+    return profits
+
+
+def firm_profit(
+    market: Market, mechanism: Mechanism, bids: Floats, demand: ArrayLike, phi: ArrayLike, firm: int
+) -> Floats:
+    """One firm's net profit in each market."""
+    return settle_batch(market, mechanism, bids, demand, phi).net_profit[:, firm]
+
+
+def spread(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """A fresh float64 array of `shape`, the one layout that kernels are compiled for."""
+    result = np.empty(shape)
+    result[...] = values
+    return result
+
+
+def checked_bids(market: Market, bids: ArrayLike, field: str = "bids") -> Floats:
+    """`bids[..., firms]` as floats, or an error that names the firm whose bid is unusable."""
+    count = len(market.firms)
+    try:
+        values = np.array(bids, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{field} is {bids!r}; give {count} numbers, one per firm") from None
+    if values.ndim == 0 or values.shape[-1] != count:
+        given = values.shape[-1] if values.ndim else 1
+        raise InputError(f"{field} has {given} value(s); give {count}, one per firm")
+    usable = (values == 0) | ((values >= SMALLEST_BID) & (values <= LARGEST_BID))
+    if not usable.all():
+        where = np.argwhere(~usable)[0]
+        raise InputError(
+            f"the bid of {market.firms[where[-1]].name} is {values[tuple(where)]}; "
+            f"give 0, or a number from {SMALLEST_BID:g} to {LARGEST_BID:g}"
+        )
+    return values

@@ -1,0 +1,141 @@
+"""The bids' total supply curve, from which any one firm can be left out in constant time.
+
+Firm i supplies `min(b_i p, K_i)`, which has a kink at the price `K_i / b_i`. With the kinks
+sorted, segment m of the curve lies between kinks `m - 1` and `m`: there the first m firms are at
+capacity and the rest follow the price. Running sums give each segment, so a round with every
+firm's transfer takes `n log n` steps.
+
+The curve is one array with a column per segment, and two more rows with a column per firm.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from .compiled import helper
+
+TOP, FIXED, DECLARED, SLOPE, SLOPE_ERROR, RANK, KINK = range(7)
+NOBODY = -1
+# Supply this close to demand clears it: rounding must not lift a price from a kink to the cap.
+CLOSE = 1 - 1e-12
+
+
+@helper
+def empty_curve(firms: int) -> Floats:
+    return np.empty((7, firms + 1))
+
+
+@helper
+def _add(total: float, error: float, term: float) -> tuple[float, float]:
+    """Neumaier's sum. With the error kept, taking a huge bid out again leaves the small ones."""
+    result = total + term
+    return result, error + ((max(total, term) - result) + min(total, term))
+
+
+@helper
+def build(
+    curve: Floats,
+    bids: Floats,
+    market: int,
+    capacities: Floats,
+    demand: float,
+    demand_slope: float,
+    cap: float,
+) -> int:
+    """Fill `curve` from row `market` of `bids`, and return its number of kinks below the cap."""
+    firms, kinks = len(capacities), 0
+    slope, error = demand_slope, 0.0
+    for firm in range(firms):
+        bid = bids[market, firm]
+        curve[RANK, firm] = firms
+        curve[KINK, firm] = np.inf
+        if capacities[firm] <= demand and bid > 0 and capacities[firm] < bid * cap:
+            curve[KINK, firm] = capacities[firm] / bid
+            kinks += 1
+        else:
+            slope, error = _add(slope, error, bid)
+    curve[TOP, kinks], curve[SLOPE, kinks], curve[SLOPE_ERROR, kinks] = cap, slope, error
+    curve[FIXED, 0] = curve[DECLARED, 0] = 0.0
+    if kinks:
+        _sort_kinks(curve, bids, market, capacities, kinks)
+    return kinks
+
+
+@helper
+def _sort_kinks(curve: Floats, bids: Floats, market: int, capacities: Floats, kinks: int) -> None:
+    order = np.argsort(curve[KINK, : len(capacities)], kind="mergesort")
+    for m in range(kinks):
+        firm = order[m]
+        curve[RANK, firm], curve[TOP, m] = m, curve[KINK, firm]
+        curve[FIXED, m + 1] = curve[FIXED, m] + capacities[firm]
+        curve[DECLARED, m + 1] = curve[DECLARED, m] + 0.5 * capacities[firm] * curve[TOP, m]
+    for m in range(kinks - 1, -1, -1):
+        curve[SLOPE, m], curve[SLOPE_ERROR, m] = _add(
+            curve[SLOPE, m + 1], curve[SLOPE_ERROR, m + 1], bids[market, order[m]]
+        )
+
+
+@helper
+def segment(curve: Floats, m: int, firm: int, bid: float, capacity: float) -> tuple[Any, Any, Any]:
+    """Without `firm`: the output at capacity, its declared cost, and the slope of the rest."""
+    fixed, declared, slope = curve[FIXED, m], curve[DECLARED, m], curve[SLOPE, m]
+    if firm != NOBODY:
+        if curve[RANK, firm] < m:
+            fixed -= capacity
+            declared -= 0.5 * capacity * curve[KINK, firm]
+        else:
+            slope -= bid
+    return fixed, declared, max(slope + curve[SLOPE_ERROR, m], 0.0)
+
+
+@helper
+def cover(
+    curve: Floats, kinks: int, firm: int, bid: float, capacity: float, load: float, extra: float
+) -> tuple[int, Any]:
+    """The segment and lowest price at which all but `firm`, and a bid `extra`, supply `load`."""
+    low, high = 0, kinks
+    while low < high:
+        m = (low + high) // 2
+        fixed, _, slope = segment(curve, m, firm, bid, capacity)
+        if fixed + (slope + extra) * curve[TOP, m] >= load * CLOSE:
+            high = m
+        else:
+            low = m + 1
+    fixed, _, slope = segment(curve, low, firm, bid, capacity)
+    price = (load - fixed) / (slope + extra) if slope + extra > 0 else np.inf
+    return low, min(price, curve[TOP, low])
+
+
+@helper
+def declared_cost(
+    curve: Floats, m: int, firm: int, bid: float, capacity: float, price: float, load: float
+) -> Any:
+    """What all but `firm` declare for `load` at `price`, with any shortfall bought at that price."""
+    if price == np.inf:
+        return np.inf
+    fixed, declared, slope = segment(curve, m, firm, bid, capacity)
+    following = slope * price
+    shortfall = load - fixed - following
+    if shortfall < (1 - CLOSE) * (load + capacity if capacity < load else load):
+        shortfall = 0.0
+    return declared + price * (0.5 * following + shortfall)
+
+
+@helper
+def deviate(
+    curve: Floats, kinks: int, firm: int, bid: float, capacity: float, demand: float, new_bid: float
+) -> tuple[int, Any, Any]:
+    """The segment, the price and the firm's output, were it alone to bid `new_bid`."""
+    m, price = cover(curve, kinks, firm, bid, capacity, demand, new_bid)
+    if new_bid == 0:
+        return m, price, 0.0
+    if new_bid * price <= capacity:
+        return m, price, new_bid * price
+    if capacity >= demand * CLOSE and capacity < new_bid * curve[TOP, kinks]:
+        return m, price, capacity
+    full, raised = cover(curve, kinks, firm, bid, capacity, demand * CLOSE - capacity, 0.0)
+    if raised <= price:
+        return m, price, capacity
+    full, raised = cover(curve, kinks, firm, bid, capacity, demand - capacity, 0.0)
+    return full, raised, capacity
