@@ -29,7 +29,7 @@ def _clear(
             by_firm[:, k, :] = 0.0
             continue
         kinks = build(curve, bids, k, capacities, load, demand_slope, cap)
-        m, price = cover(curve, kinks, NOBODY, 0.0, 0.0, load, 0.0)
+        m, price = cover(curve, kinks, NOBODY, 0.0, 0.0, load, 0.0, 0.0)
         fixed, _, slope = segment(curve, m, NOBODY, 0.0, 0.0)
         shed, unserved = 0.0, 0.5 * demand_slope * price * price
         if price == cap and fixed + slope * price < load * CLOSE:
@@ -39,12 +39,10 @@ def _clear(
         for i in range(firms):
             bid, capacity = bids[k, i], capacities[i]
             output = min(bid * price, capacity)
-            others = declared_cost(curve, m, i, bid, capacity, price, shed)
-            without = others
-            if shed > 0:
-                others = without = declared_cost(curve, m, i, bid, capacity, price, load - output)
+            left = load - output if shed > 0 else 0.0
+            others = without = declared_cost(curve, m, i, bid, capacity, price, left)
             if bid > 0:
-                higher, raised = cover(curve, kinks, i, bid, capacity, load, 0.0)
+                higher, raised = cover(curve, kinks, i, bid, capacity, load, 0.0, 0.0)
                 without = declared_cost(curve, higher, i, bid, capacity, raised, load)
             by_firm[0, k, i], by_firm[1, k, i] = output, price * output
             by_firm[2, k, i], by_firm[3, k, i] = others, without
@@ -73,7 +71,7 @@ def _clear_deviations(
                 by_firm[:, k, i] = 0.0
                 continue
             m, price, output = deviate(curve, kinks, i, bid, capacity, load, new_bids[k, i])
-            higher, raised = cover(curve, kinks, i, bid, capacity, load, 0.0)
+            higher, raised = cover(curve, kinks, i, bid, capacity, load, 0.0, 0.0)
             left = load - output if price == cap else 0.0
             by_firm[0, k, i], by_firm[1, k, i] = output, price * output
             by_firm[2, k, i] = declared_cost(curve, m, i, bid, capacity, price, left)

@@ -43,7 +43,9 @@ class Cost(ABC):
         values = self.total(outputs)
         if not np.all(np.isfinite(values)):
             bad = outputs[~np.isfinite(values)][0]
-            raise InputError(f"the cost is not finite at output {bad:g}; it must be up to {up_to:g}")
+            raise InputError(
+                f"the cost is not finite at output {bad:g}; it must be up to {up_to:g}"
+            )
         noise = 1e-11 * np.abs(values).max()
         if abs(values[0]) > noise:
             raise InputError(f"the cost at zero output is {values[0]:g}; subtract it to make it 0")

@@ -91,19 +91,27 @@ def segment(curve: Floats, m: int, firm: int, bid: float, capacity: float) -> tu
 
 @helper
 def cover(
-    curve: Floats, kinks: int, firm: int, bid: float, capacity: float, load: float, extra: float
+    curve: Floats,
+    kinks: int,
+    firm: int,
+    bid: float,
+    capacity: float,
+    load: float,
+    new_slope: float,
+    new_fixed: float,
 ) -> tuple[int, Any]:
-    """The segment and lowest price at which all but `firm`, and a bid `extra`, supply `load`."""
+    """The segment and lowest price that supply `load`, with `firm` giving way to a new offer."""
     low, high = 0, kinks
     while low < high:
         m = (low + high) // 2
         fixed, _, slope = segment(curve, m, firm, bid, capacity)
-        if fixed + (slope + extra) * curve[TOP, m] >= load * CLOSE:
+        if fixed + new_fixed + (slope + new_slope) * curve[TOP, m] >= load * CLOSE:
             high = m
         else:
             low = m + 1
     fixed, _, slope = segment(curve, low, firm, bid, capacity)
-    price = (load - fixed) / (slope + extra) if slope + extra > 0 else np.inf
+    slope += new_slope
+    price = (load - fixed - new_fixed) / slope if slope > 0 else np.inf
     return low, min(price, curve[TOP, low])
 
 
@@ -111,15 +119,13 @@ def cover(
 def declared_cost(
     curve: Floats, m: int, firm: int, bid: float, capacity: float, price: float, load: float
 ) -> Any:
-    """What all but `firm` declare for `load` at `price`, with any shortfall bought at that price."""
+    """What all but `firm` declare at `price`, with what they leave of `load` shed at that price."""
     if price == np.inf:
         return np.inf
     fixed, declared, slope = segment(curve, m, firm, bid, capacity)
-    following = slope * price
-    shortfall = load - fixed - following
-    if shortfall < (1 - CLOSE) * (load + capacity if capacity < load else load):
-        shortfall = 0.0
-    return declared + price * (0.5 * following + shortfall)
+    supplied = fixed + slope * price
+    shed = load - supplied if supplied < load * CLOSE else 0.0
+    return declared + price * (0.5 * slope * price + shed)
 
 
 @helper
@@ -127,15 +133,9 @@ def deviate(
     curve: Floats, kinks: int, firm: int, bid: float, capacity: float, demand: float, new_bid: float
 ) -> tuple[int, Any, Any]:
     """The segment, the price and the firm's output, were it alone to bid `new_bid`."""
-    m, price = cover(curve, kinks, firm, bid, capacity, demand, new_bid)
+    m, price = cover(curve, kinks, firm, bid, capacity, demand, new_bid, 0.0)
     if new_bid == 0:
         return m, price, 0.0
-    if new_bid * price <= capacity:
-        return m, price, new_bid * price
-    if capacity >= demand * CLOSE and capacity < new_bid * curve[TOP, kinks]:
-        return m, price, capacity
-    full, raised = cover(curve, kinks, firm, bid, capacity, demand * CLOSE - capacity, 0.0)
-    if raised <= price:
-        return m, price, capacity
-    full, raised = cover(curve, kinks, firm, bid, capacity, demand - capacity, 0.0)
-    return full, raised, capacity
+    if new_bid * price > capacity and capacity < demand * CLOSE:
+        m, price = cover(curve, kinks, firm, bid, capacity, demand, 0.0, capacity)
+    return m, price, min(new_bid * price, capacity)

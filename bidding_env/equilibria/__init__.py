@@ -1,0 +1,1 @@
+"""Ground truth: best responses, equilibria, and the evidence that they are equilibria."""

@@ -1,0 +1,136 @@
+"""Best-response dynamics: the paper's algorithm and its variants."""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..errors import InputError, choice, number, whole
+from ..market.market import Market
+from ..market.mechanisms import Mechanism, MechanismLike, find_mechanism
+from ..market.settlement import checked_bids, settle_batch, spread
+from .outcome import Outcome, assess
+from .phi import resolve_phi
+from .responses import Responder
+
+Status = Literal["converged", "cycling", "out of steps"]
+ORDERS = ("sequential", "simultaneous", "random")
+_LONGEST_CYCLE = 64
+_MOST_TRACE_ENTRIES = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """A path of best responses. Row 0 of each array is the start, and row k follows step k.
+
+    `converged` means that a whole round changed no bid. `outcome` settles the last bids, and its
+    gains say whether they are an equilibrium.
+    """
+
+    status: Status
+    rounds: int
+    bids: Floats
+    price: Floats
+    dispatch: Floats
+    outcome: Outcome
+
+
+def best_response_dynamics(
+    market: Market,
+    mechanism: MechanismLike = None,
+    *,
+    order: str = "sequential",
+    damping: float = 0.0,
+    start: ArrayLike | None = None,
+    seed: int = 0,
+    tolerance: float = 1e-10,
+    max_rounds: int = 1000,
+) -> Trace:
+    """Let firms answer each other until a round changes nothing, a cycle closes, or rounds run out.
+
+    The defaults are the paper's algorithm: random positive bids, then one firm a step, in order.
+
+    Args:
+        order: `sequential`; `random`, a fresh order each round; or `simultaneous`, where a round
+            is one step in which all move.
+        damping: the weight, from 0 to below 1, that a mover keeps on its old bid.
+        start: opening bids. Left out, each is drawn from 0.1 to 2 times the bid at which the firm
+            would supply an equal share of demand at its marginal cost.
+        tolerance: a bid is unchanged if it moves by less than this share of the mean bid.
+    """
+    rule = find_mechanism(mechanism, market)
+    choice("order", order, ORDERS)
+    if number("damping", damping, 0.0, 1.0) == 1:
+        raise InputError("damping is 1, at which no bid moves; give a number below 1")
+    whole("max_rounds", max_rounds)
+    rng = np.random.default_rng(whole("seed", seed, 0, 2**63))
+    if start is None:
+        opening = random_start(market, rng)
+    else:
+        opening = checked_bids(market, start, "start")
+        if opening.ndim != 1:
+            raise InputError(f"start has shape {opening.shape}; give one bid per firm")
+    phi, path = resolve_phi(market), [opening]
+    status, rounds, last = iterate(
+        market, rule, opening, phi, max_rounds, number("tolerance", tolerance), order, damping, rng,
+        path,
+    )  # fmt: skip
+    bids = np.array(path)
+    clearing = settle_batch(market, rule, bids, market.demand, phi).clearing
+    outcome = assess(market, rule, last, phi, method=f"{order} best responses")
+    return Trace(status, rounds, bids, clearing.price, clearing.dispatch, outcome)
+
+
+def random_start(market: Market, rng: np.random.Generator) -> Floats:
+    """Positive bids of a sensible size, each from the firm's own cost."""
+    share = np.minimum(market.demand / len(market.firms), market.auction.capacities)
+    cost = market.fleet.marginal(share[None])[0]
+    fallback = cost.max() or 1e-3 * (market.price_cap or 1000.0)
+    return rng.uniform(0.1, 2.0, len(share)) * share / np.where(cost > 0, cost, fallback)  # type: ignore[no-any-return]
+
+
+def iterate(
+    market: Market,
+    mechanism: Mechanism,
+    start: Floats,
+    phi: float | Floats,
+    max_rounds: int,
+    tolerance: float = 1e-10,
+    order: str = "sequential",
+    damping: float = 0.0,
+    rng: np.random.Generator | None = None,
+    path: list[Floats] | None = None,
+) -> tuple[Status, int, Floats]:
+    """The status, the rounds played and the last bids. Each step's bids are added to `path`."""
+    count, responder = len(start), Responder(market, mechanism)
+    bids, demand = spread(start, (1, count)), np.array([market.demand])
+    phis = spread(phi, bids.shape)
+    if not responder.exact:
+        tolerance = max(tolerance, 1e-6)  # a search places a smooth peak no closer
+    earlier: deque[Floats] = deque(maxlen=_LONGEST_CYCLE)
+    for played in range(1, max_rounds + 1):
+        before = bids
+        turns: Ints = rng.permutation(count) if rng and order == "random" else np.arange(count)
+        one_call = order == "simultaneous" or (path is None and damping == 0)
+        for movers in [turns] if one_call else turns[:, None]:
+            best = responder(bids, demand, phis, movers, in_turn=order != "simultaneous")
+            bids = best + damping * (bids - best)
+            if path is not None:
+                path.append(bids[0])
+        moved = np.abs(bids - before).max()
+        if moved <= tolerance * (1 - damping) * bids.mean():
+            return "converged", played, bids[0]
+        # Measured against the step, so that a slowly dying oscillation is not taken for a cycle.
+        if (
+            order != "random"
+            and earlier
+            and np.abs(earlier - bids).max(axis=-1).min() < 1e-9 * moved
+        ):
+            return "cycling", played, bids[0]
+        earlier.append(before)
+        if path is not None and len(path) * count > _MOST_TRACE_ENTRIES:
+            break
+    return "out of steps", played, bids[0]

@@ -1,0 +1,54 @@
+"""Best responses by search, where no exact method applies."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Floats
+from ..market.market import Market
+from ..market.mechanisms import Mechanism
+from ..market.settlement import firm_profit
+
+METHOD = "search over 12 decades of bids, refined at the three highest peaks"
+_GRID = np.geomspace(1e-8, 1e4, 145)
+_ZOOM = np.linspace(0.0, 1.0, 7)[1:-1]
+
+
+def highest_point(profit: Callable[[Floats], Floats], grid: Floats) -> tuple[float, float]:
+    """The best point found for a function of one bid, and its value; `grid` rises."""
+    values = profit(grid)
+    padded = np.concatenate([[-np.inf], values, [-np.inf]])
+    peaks = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
+    peaks = peaks[np.argsort(-values[peaks], kind="stable")[:3]]
+    rows = np.arange(len(peaks))
+    point, value = grid[peaks], values[peaks]
+    low, high = grid[np.maximum(peaks - 1, 0)], grid[np.minimum(peaks + 1, len(grid) - 1)]
+    for _ in range(19):
+        trials = low[:, None] + (high - low)[:, None] * _ZOOM
+        tried = profit(trials.ravel()).reshape(trials.shape)
+        best = tried.argmax(axis=1)
+        better = tried[rows, best] > value
+        point = np.where(better, trials[rows, best], point)
+        value = np.where(better, tried[rows, best], value)
+        step = (high - low) / (len(_ZOOM) + 1)
+        low, high = np.maximum(point - step, low), np.minimum(point + step, high)
+    return float(point[value.argmax()]), float(value.max())
+
+
+def search_best_bid(
+    market: Market, mechanism: Mechanism, bids: Floats, demand: float, phi: Floats, firm: int
+) -> float:
+    """The best bid found for one firm in one market. It keeps its bid unless another gains."""
+
+    def profit(own: Floats) -> Floats:
+        trials = np.tile(bids, (len(own), 1))
+        trials[:, firm] = own
+        return firm_profit(market, mechanism, trials, demand, phi, firm)
+
+    own = market.firms[firm]
+    most = min(own.capacity, demand)
+    cost = own.cost.marginal(most)
+    scale = most / cost if cost > 0 else bids.sum() + market.demand_slope or most
+    best, value = highest_point(profit, np.unique([0.0, bids[firm], *(scale * _GRID)]))
+    now = profit(bids[firm : firm + 1])[0]
+    return best if value > now + 1e-14 * abs(now) else float(bids[firm])

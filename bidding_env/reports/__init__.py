@@ -1,0 +1,1 @@
+"""Stored results as pages, plots and tables. Nothing here computes a result."""

@@ -1,0 +1,83 @@
+"""One look for every plot: readable in grey and by colour-blind readers, with labels as text."""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette. Dashes, markers and hatches repeat what the colours say.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+HATCHES = ("", "///", "...", "xxx", "\\\\\\", "---", "ooo")
+
+_STYLE: Any = {
+    "text.parse_math": False,  # a firm may be named $x$
+    "font.size": 9.5,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 7),
+    "grid.color": "#e6e8eb",
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "hatch.linewidth": 0.6,
+    "svg.hashsalt": "bidding-env",
+}
+
+
+def line_style(k: int) -> dict[str, Any]:
+    """Keyword arguments for the k-th line of a plot."""
+    return {"color": COLOURS[k % len(COLOURS)], "linestyle": DASHES[k % len(DASHES)]}
+
+
+def bar_style(k: int) -> dict[str, Any]:
+    """Keyword arguments for the k-th series of bars."""
+    k %= len(COLOURS)
+    return {"color": COLOURS[k], "hatch": HATCHES[k], "edgecolor": "white", "linewidth": 0.5}
+
+
+def label(text: str, longest: int = 28) -> str:
+    """A user's text, cut to fit. Matplotlib would drop a label that starts with an underscore."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    return f" {text}" if text.startswith("_") else text
+
+
+def log_scale(axis: Any) -> None:
+    """Make `axes.xaxis` or `axes.yaxis` logarithmic, with plain numbers as tick labels."""
+    from matplotlib import ticker
+
+    getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
+    low, high = axis.get_view_interval()
+    steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 4 * low else None
+    axis.set_major_locator(ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(5))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.7g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+@contextlib.contextmanager
+def drawing(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 3.8), **options: Any
+) -> Iterator[tuple[Figure, Any]]:
+    """A figure and its `[rows, columns]` axes. Draw inside the block, where the style applies."""
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    """The figure as a `png` or `svg` file."""
+    file = io.BytesIO()
+    metadata = {"Date": None} if kind == "svg" else {}
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(file, format=kind, dpi=dpi, metadata=metadata)
+    return file.getvalue()

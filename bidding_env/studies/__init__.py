@@ -1,0 +1,1 @@
+"""Experiments on a market: training, judging, sweeps and stress tests, and their storage."""
