@@ -1,0 +1,188 @@
+"""Finding the table in a file: its separator, its header, and the rows that hold data."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import TypeAlias
+
+from ..errors import InputError
+from .draft import listed, quoted
+from .files import Spelling, decode, read_bytes
+from .headings import Heading, is_unit
+from .numerals import read_numeral
+from .table import Table
+
+MAX_ROWS = 1_100_000
+_TOP = 100  # rows searched for the header
+_SEPARATORS = ("\t", ";", ",", "|", " ")
+
+Row: TypeAlias = tuple[int, list[str]]
+Known: TypeAlias = Callable[[Heading], bool]
+
+
+def read_table(
+    path: Path,
+    spelling: Spelling,
+    known: Known,
+    most: int = MAX_ROWS,
+    bare: tuple[str, ...] = (),
+) -> Table:
+    """The table under the row that has the most `known` headings.
+
+    `bare` are the headings of a table that has no known one and is as wide as they are.
+    """
+    data, place, separator = read_bytes(path), str(path), None
+    notes: list[str] = []
+    if data.startswith(b"PK\x03\x04"):
+        from .workbook import read_sheet
+
+        sheet, cells = read_sheet(
+            path, data, spelling.sheet, lambda top: _best_header(top, known)[0], notes
+        )
+        place += f", sheet {sheet!r}"
+        source = (row for row in enumerate(cells, 1) if any(row[1]))
+        rows = list(islice(source, most + _TOP + 1))
+    else:
+        text = decode(path, data, spelling.encoding, notes)
+        separator, text = _separator(text, known)
+        rows = list(islice(_split(path, text, separator), most + _TOP + 1))
+    if not rows:
+        raise InputError(f"{place} is empty; check that it was saved")
+    header, rows = _take_header(rows, known, bare)
+    if len(rows) > most:
+        raise InputError(f"{place} has more than the limit of {most:,} rows; merge or drop some")
+    table = Table(
+        place, [Heading.of(x) for x in header], [], [], separator, spelling.decimal, notes
+    )
+    _fill(table, rows, path.name)
+    return table
+
+
+def _split(path: Path, text: str, separator: str) -> Iterator[Row]:
+    if separator == " ":
+        text = re.sub(r"(?m) +$", "", text)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            # An unclosed quote would swallow the rows below it into one cell.
+            if reader.line_num > line and any(_holds_rows(x, separator, len(cells)) for x in cells):
+                raise csv.Error("a quoted cell runs over several rows")
+            cells = [cell.strip() for cell in cells]
+            if any(cells):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{path}, row {line}: {error}; check for an unclosed quote") from None
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    lines = cell.split("\n")[1:]
+    return any(
+        len(parts) >= max(width, 2) and any(read_numeral(part) for part in parts)
+        for parts in (line.split(separator) for line in lines)
+    )
+
+
+def _separator(text: str, known: Known) -> tuple[str, str]:
+    """The separator, and the text without Excel's line that names it."""
+    if named := re.match(r'"?sep=([^\n"])"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
+        return named[1], text[named.end() :]
+    lines = [line[:20_000] for line in text[:200_000].split("\n") if line.strip()][:_TOP]
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = [next(csv.reader([x], delimiter=separator, skipinitialspace=True)) for x in lines]
+        score, header = _best_header(rows, known)
+        width = len(rows[header]) if score else _usual_width(rows)
+        regular = sum(len(row) == width for row in rows[header:])
+        if separator == " " and (score < 2 or regular < len(rows) - header):
+            return -1, 0  # spaces also part the words of a title
+        return score, regular if score or width > 1 else 0
+
+    return (max(_SEPARATORS, key=merit) if lines else ","), text
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def _best_header(rows: list[list[str]], known: Known) -> tuple[int, int]:
+    """The most known headings in any row, and that row."""
+    best, position = 0, 0
+    for k, row in enumerate(rows[:_TOP]):
+        words = [cell for cell in row[:500] if any(map(str.isalpha, cell))]
+        score = sum(known(Heading.of(cell)) for cell in words)
+        # A lone cell is a title, such as "Hourly load", if another header follows at once.
+        if score > best or (score == best > 0 and _titles(rows[position:k], row)):
+            best, position = score, k
+    return best, position
+
+
+def _titles(above: list[list[str]], row: list[str]) -> bool:
+    if is_unit(" ".join(row)):
+        return False
+    filled = [[cell for cell in cells if cell] for cells in above]
+    return all(len(cells) <= 1 and not any(map(read_numeral, cells)) for cells in filled)
+
+
+def _take_header(
+    rows: list[Row], known: Known, bare: tuple[str, ...]
+) -> tuple[list[str], list[Row]]:
+    top = [cells for _, cells in rows[:_TOP]]
+    score, position = _best_header(top, known)
+    if not score:
+        filled = [[cell for cell in cells if cell] for cells in top]
+        width = _usual_width(filled)
+        position = next(k for k, cells in enumerate(filled) if len(cells) >= width)
+        if width == len(bare):
+            return list(bare), rows[position:]
+    header, rows = top[position], rows[position + 1 :]
+    units = [cell if cell != "-" else "" for cell in rows[0][1]] if rows else []
+    if any(map(is_unit, units)) and not any(map(read_numeral, units)):
+        units += [""] * len(header)
+        header = [f"{x} ({unit})" if unit else x for x, unit in zip(header, units, strict=False)]
+        return header, rows[1:]
+    return header, [row for row in rows if row[1] != header]
+
+
+def _fill(table: Table, rows: list[Row], name: str) -> None:
+    while table.headings and not table.headings[-1].text:
+        table.headings.pop()
+    width = len(table.headings)
+    end = len(rows)
+    while end > 1 and _is_footnote(rows[end - 1][1]):
+        end -= 1
+    remarks = []
+    for k, (line, cells) in enumerate(rows):
+        if k >= end or _is_comment(cells):
+            remarks.append(f"{line} ({quoted(next(filter(None, cells)))})")
+        elif any(cells[width:]):
+            raise InputError(
+                f"{table.place}, row {line}: {quoted(next(filter(None, cells[width:])))} is beyond "
+                f"the last of the {width} headings; add a heading, or put quotes around any cell "
+                "that holds the separator"
+            )
+        else:
+            table.rows.append(cells[:width] + [""] * (width - len(cells)))
+            table.lines.append(line)
+    if remarks:
+        table.notes.append(f"In {name}, skipped as a remark: row {listed(remarks)}.")
+    if not table.rows:
+        raise InputError(f"{table.place} has no rows under the header {table.names()}; add some")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and (
+        cells[0].startswith("# ") or (len(cells) > 1 and not any(cells[1:]))
+    )
+
+
+def _is_footnote(cells: list[str]) -> bool:
+    """Several words alone in a row. One word, or two, may be a name whose numbers are missing."""
+    filled = [cell for cell in cells if cell]
+    wordy = len(filled[0].split()) > 2 or bool(re.match(r"[^\W\d]+:|\*", filled[0]))
+    return len(filled) == 1 and wordy and bool(re.search(r"[^\W\d]{4}", filled[0]))

@@ -1,0 +1,151 @@
+"""TOML market files."""
+
+import math
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, choice, unknown
+from ..market.costs import Cost, Flat, PiecewiseLinear, Polynomial, Quadratic
+from ..market.firm import Firm
+from ..market.market import MAX_FIRMS, PHI_RULES
+from ..market.network import Line, Network
+from .draft import Draft, Plant, located
+from .files import decode, read_bytes
+from .fleet_file import read_fleet
+from .options import overlay, spelling_of
+from .ownership import group_name
+from .schema import FirmKeys, MarketKeys, PlantKeys, validate
+
+MAX_TOML_BYTES = 10_000_000
+_STRUCTURE = {"format", "network", "fleet", "firms", "buses", "lines"}
+_COST_FORMS = (
+    ("c2", "c1"),
+    ("mc_slope", "mc_intercept"),
+    ("marginal_cost",),
+    ("points",),
+    ("coefficients",),
+)
+
+
+def read_market_file(path: Path, options: dict[str, Any], network: bool) -> Draft:
+    """`options` are the caller's, which decide how a fleet file is read and grouped."""
+    notes: list[str] = []
+    keys = _read_keys(path, options.get("encoding"), notes)
+    own = keys.model_dump(exclude=_STRUCTURE, exclude_none=True)
+    for key in ("load", "owners"):
+        if isinstance(own.get(key), str):
+            own[key] = _beside(path, own[key])
+    settings, network = overlay(own, options), network or keys.network
+    with located(path):
+        if keys.fleet is None:
+            draft = Draft(_plants(keys.firms, settings.get("group_by")))
+        else:
+            spelling = spelling_of(settings)
+            fleet, from_case = _beside(path, keys.fleet), network and not keys.buses
+            draft = read_fleet(fleet, spelling, settings.get("group_by"), from_case)
+        if keys.buses:
+            _add_buses(draft, keys, network)
+        elif keys.lines or (network and draft.network is None):
+            raise InputError("a network needs buses; add a [[buses]] entry for each")
+    draft.notes[:0] = notes
+    draft.settings = overlay(draft.settings, own)
+    return draft
+
+
+def _read_keys(path: Path, encoding: str | None, notes: list[str]) -> MarketKeys:
+    data = read_bytes(path)
+    if len(data) > MAX_TOML_BYTES:
+        raise InputError(
+            f"{path} is larger than the limit of {MAX_TOML_BYTES // 10**6} MB for a market file; "
+            "move the firms to a fleet table"
+        )
+    # TOML is UTF-8 by definition, so --encoding may well be meant for the fleet file.
+    utf8 = data.decode(errors="ignore").encode() == data
+    text = decode(path, data, None if utf8 else encoding, notes)
+    with located(path):
+        try:
+            keys = validate(tomllib.loads(text))
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            raise InputError(
+                f"not valid TOML: {error}; put text in straight quotes, and write numbers with a "
+                "decimal point and no unit"
+            ) from None
+        if bool(keys.firms) == (keys.fleet is not None):
+            raise InputError('give the firms one way: as [[firms]] entries, or as fleet = "FILE"')
+        if sum(len(firm.plants) or 1 for firm in keys.firms) > MAX_FIRMS:
+            raise InputError(f"there are more than the limit of {MAX_FIRMS:,} plants; merge some")
+        if isinstance(keys.phi, str):
+            choice("phi rule", keys.phi, PHI_RULES)
+        if ":" in (keys.mechanism or "").partition("(")[0]:
+            raise InputError(
+                f"mechanism is {keys.mechanism!r}, but a market file may not run code; "
+                "name your own mechanism with --mechanism"
+            )
+    return keys
+
+
+def _beside(path: Path, name: str) -> Path:
+    return path.parent / name.replace("\\", "/")
+
+
+def _plants(firms: list[FirmKeys], group_by: str | None) -> list[Plant]:
+    group = choice("--group-by column", (group_by or "firm").casefold(), ("firm", "bus", "area"))
+    plants, seen = [], set()
+    for firm in firms:
+        if firm.name in seen:
+            raise InputError(
+                f"two firms are named {firm.name!r}; rename one, or list [[firms.plants]] under one"
+            )
+        seen.add(firm.name)
+        if firm.plants and (extra := firm.model_fields_set - {"name", "bus", "area", "plants"}):
+            raise InputError(f"firm {firm.name!r} has plants, so move {min(extra)} into each plant")
+        for k, plant in enumerate(firm.plants or [firm], 1):
+            name = plant.name or f"{firm.name} #{k}"
+            labels = {"firm": firm.name, "bus": plant.bus or firm.bus}
+            label = (labels | {"area": plant.area or firm.area})[group]
+            with located(f"firm {firm.name!r}" + (f", plant {name!r}" if firm.plants else "")):
+                if label is None:
+                    raise InputError(f"there is no {group} to group by; add one")
+                unit = Firm(name, _cost(plant), plant.capacity or math.inf, labels["bus"])
+                if unit.capacity < math.inf:
+                    unit.cost.check(unit.capacity)
+            plants.append(Plant(unit, label if group == "firm" else group_name(group, label)))
+    return plants
+
+
+def _cost(keys: PlantKeys) -> Cost:
+    forms = sum(bool(keys.model_fields_set.intersection(form)) for form in _COST_FORMS)
+    if forms != 1:
+        raise InputError(
+            f"the cost is {'given in several ways' if forms else 'missing'}; give one of: "
+            + "; ".join(" and ".join(form) for form in _COST_FORMS)
+        )
+    if keys.points is not None:
+        return PiecewiseLinear(keys.points)
+    if keys.marginal_cost is not None:
+        return Flat(keys.marginal_cost)
+    if keys.coefficients is not None:
+        c1, c2, *higher = [*keys.coefficients, 0.0]
+        return Polynomial(keys.coefficients) if any(higher) else Quadratic(c2, c1)
+    return Quadratic(keys.c2 or (keys.mc_slope or 0.0) / 2, keys.c1 or keys.mc_intercept or 0.0)
+
+
+def _add_buses(draft: Draft, keys: MarketKeys, network: bool) -> None:
+    loads: dict[str, float] = {}
+    for bus in keys.buses:
+        if bus.name in loads:
+            raise InputError(f"two buses are named {bus.name!r}; rename one")
+        loads[bus.name] = bus.load
+    if sum(loads.values()) > 0:
+        draft.settings["demand"] = math.fsum(loads.values())
+    if not network:
+        draft.notes.append("The market is cleared as one bus; --network adds its lines.")
+        return
+    for unit, _ in draft.plants:
+        if unit.bus not in loads:
+            fault = unknown("bus", unit.bus, loads) if unit.bus else "no bus is given; add one"
+            raise InputError(f"plant {unit.name!r}: {fault}")
+    draft.network = Network(loads, [Line(x.start, x.end, x.reactance, x.limit) for x in keys.lines])

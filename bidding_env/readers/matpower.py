@@ -1,0 +1,202 @@
+"""MATPOWER cases: a plant per unit in service, and the network if it is asked for."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError, number, unknown
+from ..market.costs import Cost, PiecewiseLinear, Polynomial, Quadratic
+from ..market.firm import Firm
+from ..market.market import MAX_FIRMS
+from ..market.network import Line, Network
+from .draft import NOT_CONVEX, Draft, Plant, counted, listed, located
+from .files import Spelling, decode, read_bytes
+from .matlab import CaseFile, Matrix
+from .ownership import group_name
+
+_ISOLATED = 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+
+
+class _Bus(NamedTuple):
+    row: int
+    connected: bool
+    load: float
+    shunt: float
+
+
+def read_case(path: Path, spelling: Spelling, group_by: str | None, network: bool) -> Draft:
+    draft = Draft([])
+    # Bytes outside UTF-8 are nearly always in comments, so the guess is worth a note only if not.
+    guessed: list[str] = []
+    case = CaseFile(str(path), decode(path, read_bytes(path), spelling.encoding, guessed))
+    table = case.matrix("bus", "the table of buses")
+    buses = _buses(table)
+    _add_plants(draft, case, table, buses, group_by)
+    if not all(plant.unit.name.isascii() for plant in draft.plants):
+        draft.notes += guessed
+    loads = {name: bus.load for name, bus in buses.items() if bus.connected}
+    if isolated := [name for name in buses if name not in loads]:
+        draft.notes.append(
+            f"Left out {counted(len(isolated), 'isolated bus')} (type 4), with any load and "
+            f"lines: {listed(isolated)}."
+        )
+    if network:
+        if any(buses[name].shunt for name in loads):
+            shunts = math.fsum(buses[name].shunt for name in loads)
+            draft.notes.append(f"Shunt conductances draw {shunts:g} MW, which counts as demand.")
+            loads = {name: load + buses[name].shunt for name, load in loads.items()}
+        lines = _lines(case, buses, draft.notes)
+        with located(path):
+            draft.network = Network(loads, lines)
+    elif len(loads) > 1:
+        draft.notes.append("The case is cleared as one bus; --network adds its lines.")
+    if (demand := math.fsum(loads.values())) > 0:
+        draft.settings["demand"] = demand
+    return draft
+
+
+def _label(value: float) -> str:
+    return f"{value:.15g}"
+
+
+def _buses(table: Matrix) -> dict[str, _Bus]:
+    buses: dict[str, _Bus] = {}
+    columns = (column.tolist() for column in table.columns(bus_i=1, type=2, Pd=3, Gs=5))
+    for row, (name, kind, load, shunt) in enumerate(zip(*columns, strict=True)):
+        if _label(name) in buses:
+            raise InputError(f"{table.at(row)}: bus {_label(name)} is listed twice; keep one")
+        buses[_label(name)] = _Bus(row, kind != _ISOLATED, load, shunt)
+    return buses
+
+
+def _bus(table: Matrix, row: int, value: float, buses: dict[str, _Bus]) -> str:
+    if (name := _label(value)) not in buses:
+        raise InputError(f"{table.at(row)}: bus {name} is not in the table of buses; add it")
+    return name
+
+
+def _add_plants(
+    draft: Draft, case: CaseFile, bus_table: Matrix, buses: dict[str, _Bus], group_by: str | None
+) -> None:
+    gen = case.matrix("gen", "the table of units")
+    count = len(gen.rows)
+    if count > MAX_FIRMS:
+        raise InputError(f"{case.place} has {count:,} units; the limit is {MAX_FIRMS:,}")
+    costs = case.matrix("gencost", "the table of costs")
+    if len(costs.rows) not in (count, 2 * count):
+        raise InputError(
+            f"{case.place}: {costs.name} has {counted(len(costs.rows), 'row')} for "
+            f"{counted(count, 'unit')}; give a row for each, units out of service included"
+        )
+    sites, status, most, least = gen.columns(bus=1, status=8, Pmax=9, Pmin=10)
+    at = [_bus(gen, row, site, buses) for row, site in enumerate(sites)]
+    names, owners = _names(case, count, draft.notes), _owners(case, bus_table, buses, at, group_by)
+    off, isolated, empty, dropped = [], [], [], set()
+    for row, name in enumerate(names):
+        if status[row] <= 0:
+            off.append(name)
+        elif not buses[at[row]].connected:
+            isolated.append(name)
+        elif most[row] <= 0:
+            empty.append(name)
+        else:
+            with located(costs.at(row)):
+                cost, no_load = _cost(costs.rows[row], most[row])
+            draft.plants.append(Plant(Firm(name, cost, most[row], at[row]), owners[row]))
+            dropped |= {"minimum outputs"} if least[row] else set()
+            dropped |= {"no-load costs"} if no_load else set()
+    if not draft.plants:
+        raise InputError(f"{case.place} has no unit in service with capacity; add one")
+    draft.leave_out(off, "out of service")
+    draft.leave_out(isolated, "at isolated buses")
+    draft.leave_out(empty, "without capacity")
+    if dropped:
+        draft.notes.append(f"{' and '.join(sorted(dropped)).capitalize()} {NOT_CONVEX}")
+    if any(isinstance(plant.unit.cost, PiecewiseLinear) for plant in draft.plants):
+        draft.notes.append(
+            "A piecewise cost's first slope runs down to zero output, and its last up to capacity."
+        )
+    if len(costs.rows) > count:
+        draft.notes.append("The costs of reactive power are left out.")
+
+
+def _cost(row: list[float], capacity: float) -> tuple[Cost, bool]:
+    """The cost in a row of gencost, and whether it had a part that output does not change."""
+    if len(row) < 4 or row[0] not in (_PIECEWISE, _POLYNOMIAL):
+        raise InputError(
+            "a cost row starts with its model, 1 (piecewise) or 2 (polynomial), two start and "
+            f"stop costs and its length n; this one starts {' '.join(map(_label, row[:4]))}"
+        )
+    if not (row[3] >= 1 and row[3].is_integer()):
+        raise InputError(f"n, in column 4, is {row[3]:g}; give the number of terms or points")
+    size = int(row[3]) * (2 if row[0] == _PIECEWISE else 1)
+    values = [number(f"column {k}", x, -math.inf) for k, x in enumerate(row[4 : 4 + size], 5)]
+    if len(values) < size:
+        raise InputError(f"n is {row[3]:g}, which takes {size:g} values, but {len(values)} follow")
+    cost: Cost
+    if row[0] == _PIECEWISE:
+        cost = PiecewiseLinear(list(zip(values[::2], values[1::2], strict=True)))
+        return cost, not math.isclose(float(cost.total(values[0])), values[1])
+    constant, c1, c2, *higher = [*reversed(values), 0.0, 0.0]
+    if not any(higher):
+        return Quadratic(c2, c1), constant != 0
+    cost = Polynomial(values[-2::-1])
+    if capacity < math.inf:
+        cost.check(capacity)
+    return cost, constant != 0
+
+
+def _names(case: CaseFile, count: int, notes: list[str]) -> list[str]:
+    names = [row[0] for row in case.texts("gen_name")]
+    if len(names) == len(set(names)) == count and all(names):
+        return names
+    if names:
+        notes.append("gen_name lacks a distinct name for each unit, so units are named by row.")
+    return [f"Gen {k}" for k in range(1, count + 1)]
+
+
+def _owners(
+    case: CaseFile, table: Matrix, buses: dict[str, _Bus], at: list[str], group_by: str | None
+) -> list[str] | list[None]:
+    if group_by is None:
+        return [None] * len(at)
+    key = group_by.casefold()
+    if key == "bus":
+        return [group_name(key, bus) for bus in at]
+    if key in ("area", "zone"):
+        (values,) = table.columns(**{key: 7 if key == "area" else 11})
+        return [group_name(key, _label(values[buses[bus].row])) for bus in at]
+    labels = {}
+    for column, kind in enumerate(("type", "fuel"), 1):
+        own = [row[0] for row in case.texts(f"gen{kind}")]
+        texts = own or [row[column] for row in case.texts("gen_name") if len(row) > column]
+        if len(texts) == len(at) and all(texts):
+            labels[kind] = texts
+    if key not in labels:
+        with located(case.place):
+            raise unknown("--group-by column", group_by, ["bus", "area", "zone", *labels])
+    return [group_name(key, text) for text in labels[key]]
+
+
+def _lines(case: CaseFile, buses: dict[str, _Bus], notes: list[str]) -> list[Line]:
+    table = case.matrix("branch", "the table of lines")
+    given = case.matrix("baseMVA", "the base of per-unit values").rows
+    with located(case.place):
+        base = number("baseMVA", given[0][0] if given else None, above=True)
+    columns = table.columns(fbus=1, tbus=2, x=4, rateA=6, ratio=9, angle=10, status=11)
+    lines, off = [], 0
+    for row, values in enumerate(zip(*(column.tolist() for column in columns), strict=True)):
+        start, end = (_bus(table, row, value, buses) for value in values[:2])
+        reactance, rating, tap, shift, status = values[2:]
+        off += status <= 0
+        if status > 0 and buses[start].connected and buses[end].connected:
+            with located(table.at(row)):
+                reactance *= (tap or 1.0) / base
+                lines.append(Line(start, end, reactance, rating or math.inf, math.radians(shift)))
+    notes.append("Flows follow the DC approximation, without losses or limits on angles.")
+    if off:
+        notes.append(f"Left out {counted(off, 'line')} out of service.")
+    if "dcline" in case and (links := len(case.matrix("dcline", "the table of DC lines").rows)):
+        notes.append(f"Left out {counted(links, 'DC line')}.")
+    return lines

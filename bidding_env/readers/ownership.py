@@ -1,0 +1,99 @@
+"""Who owns which plant, and the bidders that follow."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from ..errors import InputError, unknown
+from ..market.firm import Firm
+from ..market.market import MAX_FIRMS
+from .draft import Draft, Plant, counted, listed, located
+from .files import Spelling
+from .layout import read_table
+
+Owners: TypeAlias = Mapping[str, Sequence[str]] | str | os.PathLike[str]
+
+# In order of preference, where a table has several.
+FIRM_KEYS = ("firm", "firmname", "owner", "company", "genco", "bidder", "utility")
+PLANT_KEYS = ("plant", "plantname", "name", "genuid", "unit", "unitname", "generator", "id")
+
+
+def group_name(group_by: str, value: str) -> str:
+    """`Area 1` rather than `1`; a value that is a word already names its firm."""
+    return f"{group_by[:1].upper()}{group_by[1:]} {value}" if value.isdigit() else value
+
+
+def assign_owners(draft: Draft, owners: Owners, spelling: Spelling) -> None:
+    """Give the plants that `owners` lists to their firms. The others stay as they are."""
+    counts, idle = Counter(plant.unit.name for plant in draft.plants), set(draft.idle)
+    chosen: dict[str, str] = {}
+    for place, plant, firm in _pairs(owners, spelling, draft.notes):
+        with located(place):
+            if plant not in counts and plant not in idle:
+                raise unknown("plant", plant, counts)
+            if counts[plant] > 1:
+                raise InputError(f"{counts[plant]} plants are named {plant!r}; rename them")
+            if chosen.setdefault(plant, firm) != firm:
+                raise InputError(
+                    f"{plant!r} is given to both {chosen[plant]!r} and {firm!r}; keep one owner"
+                )
+    draft.plants = [Plant(unit, chosen.get(unit.name, owner)) for unit, owner in draft.plants]
+    alone = [unit.name for unit, owner in draft.plants if owner is None]
+    if alone:
+        draft.notes.append(
+            f"No owner is listed for {counted(len(alone), 'plant')}, so each bids by itself: "
+            f"{listed(alone)}."
+        )
+
+
+def _pairs(owners: object, spelling: Spelling, notes: list[str]) -> Iterator[tuple[str, str, str]]:
+    """Each plant and its firm, after the place that says so."""
+    if isinstance(owners, Mapping):
+        for firm, plants in owners.items():
+            if isinstance(plants, str) or not isinstance(plants, Collection):
+                raise InputError(f"owners gives {firm!r} {plants!r}; give a list of plant names")
+            yield from ((f"owners, firm {firm!r}", str(x), str(firm)) for x in plants)
+        return
+    if not isinstance(owners, str | os.PathLike):
+        raise InputError(f"owners is {owners!r}; give a file, or a mapping from firm to plants")
+    keys = {*FIRM_KEYS, *PLANT_KEYS}
+    table = read_table(
+        Path(owners), spelling, lambda x: x.key in keys, MAX_FIRMS, ("plant", "firm")
+    )
+    plant, firm = table.first(PLANT_KEYS), table.first(FIRM_KEYS)
+    if plant is None or firm is None:
+        raise InputError(f"{table.place} has the columns {table.names()}; give plant and firm")
+    notes += table.notes
+    for row, cells in enumerate(table.rows):
+        for column in (plant, firm):
+            if not cells[column]:
+                raise table.fault(row, column, "is empty; give a name, or remove the row")
+        yield table.at(row, plant), str(cells[plant]), str(cells[firm])
+
+
+def bidders(draft: Draft) -> list[Firm]:
+    """A bidder per firm, in order of first appearance; on a network, one per firm and bus."""
+    firms: dict[str, dict[str | None, list[Firm]]] = defaultdict(lambda: defaultdict(list))
+    for unit, owner in draft.plants:
+        firms[owner or unit.name][unit.bus if draft.network else None].append(unit)
+    result = []
+    for firm, sites in firms.items():
+        for bus, units in sites.items():
+            name = firm if len(sites) == 1 else f"{firm} @ {bus}"
+            alone = len(units) == 1 and units[0].name == name
+            result.append(units[0] if alone else Firm.owning(name, units))
+    split = [firm for firm, sites in firms.items() if len(sites) > 1]
+    if split:
+        draft.notes.append(
+            "On a network a firm bids separately at each of its buses, as 'NAME @ BUS', and each "
+            f"bidder seeks only its own profit. This splits {listed(split)}."
+        )
+    spellings = defaultdict(list)
+    for firm in firms:
+        spellings["".join(firm.casefold().split())].append(repr(firm))
+    alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
+    if alike:
+        draft.notes.append(f"These are separate firms, though spelt alike: {listed(alike)}.")
+    return result
