@@ -3,11 +3,17 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..market.grid import grid_of
 from ..market.market import Market
 from ..market.mechanisms import Mechanism, Mitigation, incentive
 from . import exact, search
 
 _NO_FLOORS = np.empty((0, 0))
+
+
+def lines_can_bind(market: Market, peak: float) -> bool:
+    """False if the market plays as on one bus, whatever the bids, at demand up to `peak`."""
+    return market.network is not None and grid_of(market.auction).can_bind(peak)
 
 
 class Responder:
@@ -16,9 +22,11 @@ class Responder:
     def __init__(self, market: Market, mechanism: Mechanism) -> None:
         self.market, self.mechanism = market, mechanism
         kind = incentive(mechanism)
-        self.exact = kind is not None and (market.network is None or kind == "marginal")
+        peak = max(market.demand, market.load.peak if market.load else 0.0)
+        self.exact = kind is not None and (kind == "marginal" or not lines_can_bind(market, peak))
+        self._peak = peak
         self.method = "exact best responses" if self.exact else search.METHOD
-        self._rule = exact.RULES[kind] if kind and market.network is None else None
+        self._rule = exact.RULES[kind] if kind else None
         self._floors = mechanism.floors if isinstance(mechanism, Mitigation) else None
 
     def __call__(
@@ -29,9 +37,14 @@ class Responder:
         With `in_turn` each mover answers the moves before it; otherwise all answer `bids`.
         """
         market = self.market
-        if self._rule is None:
+        if self._rule is None or (
+            market.network and lines_can_bind(market, float(demand.max(initial=self._peak)))
+        ):
             return self._one_by_one(bids, demand, phi, movers, in_turn)
-        floors = _NO_FLOORS
+        return self._on_one_bus(bids, demand, movers, in_turn)
+
+    def _on_one_bus(self, bids: Floats, demand: Floats, movers: Ints, in_turn: bool) -> Floats:
+        market, floors = self.market, _NO_FLOORS
         if self._floors is not None:
             bids, floors = self.mechanism.accept(bids, demand), self._floors(demand)
         answers, auction = bids.copy(), market.auction
@@ -66,9 +79,15 @@ class Responder:
         return answers
 
     def _best_bid(self, bids: Floats, demand: float, phi: Floats, firm: int) -> float:
-        if not self.exact:
+        if incentive(self.mechanism) != "marginal":
             return search.search_best_bid(self.market, self.mechanism, bids, demand, phi, firm)
-        from ..market.power_flow import dispatch_at_true_cost
+        from ..market.power_flow import overloaded
+        from ..market.true_flow import dispatch_at_true_cost
 
+        # The best response minimises a cost, so one that ignores the lines stands if it fits them.
+        level = np.array([demand])
+        answer = self._on_one_bus(bids[None].copy(), level, np.array([firm]), False)
+        if not overloaded(self.market.auction, answer, level)[0]:
+            return float(answer[0, firm])
         output, price = dispatch_at_true_cost(self.market, bids, demand, firm)
         return output / max(price, exact.LOWEST_PRICE_SHARE * self.market.auction.price_cap)

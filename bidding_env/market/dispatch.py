@@ -13,7 +13,7 @@ def efficient_dispatch(market: Market, demand: Floats) -> tuple[Floats, Floats]:
     price, dispatch = market.fleet.least_cost(levels, auction.demand_slope, auction.price_cap)
     prices = np.repeat(price[:, None], len(market.firms), axis=1)
     if market.network is not None:
-        from .power_flow import relieve_congestion
+        from .true_flow import relieve_congestion
 
         relieve_congestion(market, levels, prices, dispatch)
     return prices[position], dispatch[position]

@@ -141,9 +141,15 @@ def deviation_profits(
     """Each firm's net profit, were it alone to switch from `bids` to its entry of `new_bids`."""
     bids, new_bids = spread(bids, bids.shape), spread(new_bids, bids.shape)
     demands, phis = spread(demand, bids.shape[:1]), spread(phi, bids.shape)
-    if market.network is None and incentive(mechanism):
+    if kind := incentive(mechanism):
         old, new = mechanism.accept(bids, demands), mechanism.accept(new_bids, demands)
-        clearing = clear_deviations(market.auction, old, new, demands, phis)
+        if market.network is None:
+            clearing = clear_deviations(market.auction, old, new, demands, phis)
+        else:
+            from .power_flow import clear_network_deviations
+
+            absences = kind == "marginal"
+            clearing = clear_network_deviations(market.auction, old, new, demands, phis, absences)
         return account(market, mechanism, clearing).net_profit
     profits = np.empty(bids.shape)
     for firm in range(bids.shape[1]):
@@ -157,7 +163,15 @@ def firm_profit(
     market: Market, mechanism: Mechanism, bids: Floats, demand: ArrayLike, phi: ArrayLike, firm: int
 ) -> Floats:
     """One firm's net profit in each market."""
-    return settle_batch(market, mechanism, bids, demand, phi).net_profit[:, firm]
+    if market.network is None or incentive(mechanism) != "marginal":
+        return settle_batch(market, mechanism, bids, demand, phi).net_profit[:, firm]
+    from .power_flow import clear_network, solve_absence
+
+    # A built-in rule pays a firm without regard to its rivals' absences, so they are not solved.
+    demands, phis = spread(demand, bids.shape[:1]), spread(phi, bids.shape)
+    clearing = clear_network(market.auction, spread(bids, bids.shape), demands, phis, False)
+    solve_absence(market.auction, clearing, firm)
+    return account(market, mechanism, clearing).net_profit[:, firm]
 
 
 def spread(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
