@@ -65,7 +65,8 @@ def read_times(table: Table, column: int, order: str | None) -> list[datetime] |
             table.notes.append("The load's dates were read as spreadsheet day numbers.")
             return [_EXCEL_EPOCH + timedelta(minutes=round(x * 1440)) for x in values]
         for unit in (1, 1000):
-            if 1e8 * unit < low and high < 1.9e9 * unit:
+            # 1980 to 2030, a range that leaves out dates written as 2024013113.
+            if 3.1e8 * unit < low and high < 1.9e9 * unit:
                 table.notes.append("The load's dates were read as Unix times, in UTC.")
                 return [_UNIX_EPOCH + timedelta(seconds=x / unit) for x in values]
     clocks = [read_clock(cell) for cell in cells]

@@ -28,6 +28,7 @@ class Draft:
     settings: dict[str, Any] = field(default_factory=dict)
     network: Network | None = None
     idle: list[str] = field(default_factory=list)
+    from_workbook: bool = False
 
     def leave_out(self, names: Sequence[str], reason: str) -> None:
         if names:

@@ -36,8 +36,8 @@ _CODE_PAGES = (
     ("cp850", _WESTERN),
     ("cp1250", "áäąćčďéęěíłńňóöőřśšťúůüűýźżž"),
 )
-# No European word has a run of accents, a capital after a small letter, or a sign inside it.
-_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|[a-z][À-Þ]|[A-Za-z][£¥¢³“”„][a-z]")
+# No European word has a run of accents, or a capital or a sign among small letters.
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|[a-z][À-Þ]|[A-Za-z][À-Þ£¥¢³“”„][a-z]")
 
 
 @dataclass(frozen=True)

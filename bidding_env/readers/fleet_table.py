@@ -59,7 +59,7 @@ def _adds_up(parts: list[Numeral], total: Numeral) -> bool:
 class _FleetTable:
     def __init__(self, table: Table, group_by: str | None) -> None:
         self.table, self.group_by = table, group_by
-        self.draft = Draft([], table.notes)
+        self.draft = Draft([], table.notes, from_workbook=table.separator is None)
         self.numeric = {
             role: column
             for role, keys in _NUMBERS.items()

@@ -17,6 +17,8 @@ from .numerals import read_numeral
 from .table import Table
 
 MAX_ROWS = 1_100_000
+MAX_COLUMNS = 20_000
+MAX_CELLS = 20_000_000
 _TOP = 100  # rows searched for the header
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 
@@ -55,6 +57,11 @@ def read_table(
     header, rows = _take_header(rows, known, bare)
     if len(rows) > most:
         raise InputError(f"{place} has more than the limit of {most:,} rows; merge or drop some")
+    if len(header) > MAX_COLUMNS or len(header) * len(rows) > MAX_CELLS:
+        raise InputError(
+            f"{place} has more than the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; "
+            "keep only the columns that the market needs"
+        )
     table = Table(
         place, [Heading.of(x) for x in header], [], [], separator, spelling.decimal, notes
     )
@@ -96,7 +103,9 @@ def _separator(text: str, known: Known) -> tuple[str, str]:
 
     def merit(separator: str) -> tuple[int, int]:
         rows = [next(csv.reader([x], delimiter=separator, skipinitialspace=True)) for x in lines]
-        score, header = _best_header(rows, known)
+        # A header that this separator leaves in one piece still holds its known words.
+        split = [[] if len(x) == 1 and re.search(r"[\t;,|]", x[0]) else x for x in rows]
+        score, header = _best_header(split, known)
         width = len(rows[header]) if score else _usual_width(rows)
         regular = sum(len(row) == width for row in rows[header:])
         if separator == " " and (score < 2 or regular < len(rows) - header):
@@ -142,7 +151,8 @@ def _take_header(
             return list(bare), rows[position:]
     header, rows = top[position], rows[position + 1 :]
     units = [cell if cell != "-" else "" for cell in rows[0][1]] if rows else []
-    if any(map(is_unit, units)) and not any(map(read_numeral, units)):
+    bracketed = bool(rows) and all(x[0] + x[-1] in ("()", "[]") for x in units if x)
+    if (bracketed or any(map(is_unit, units))) and not any(map(read_numeral, units)):
         units += [""] * len(header)
         header = [f"{x} ({unit})" if unit else x for x, unit in zip(header, units, strict=False)]
         return header, rows[1:]
@@ -153,6 +163,9 @@ def _fill(table: Table, rows: list[Row], name: str) -> None:
     while table.headings and not table.headings[-1].text:
         table.headings.pop()
     width = len(table.headings)
+    named = [k for k, heading in enumerate(table.headings) if heading.text]
+    # Unnamed columns on the left are an index.
+    unnamed = [k for k in range(min(named, default=0), width) if not table.headings[k].text]
     end = len(rows)
     while end > 1 and _is_footnote(rows[end - 1][1]):
         end -= 1
@@ -160,6 +173,11 @@ def _fill(table: Table, rows: list[Row], name: str) -> None:
     for k, (line, cells) in enumerate(rows):
         if k >= end or _is_comment(cells):
             remarks.append(f"{line} ({quoted(next(filter(None, cells)))})")
+        elif stray := [k for k in unnamed if k < len(cells) and cells[k]]:
+            raise InputError(
+                f"{table.place}, row {line}, column {stray[0] + 1}: {quoted(cells[stray[0]])} has "
+                "no heading above it; add one, or remove the column"
+            )
         elif any(cells[width:]):
             raise InputError(
                 f"{table.place}, row {line}: {quoted(next(filter(None, cells[width:])))} is beyond "
@@ -167,6 +185,8 @@ def _fill(table: Table, rows: list[Row], name: str) -> None:
                 "that holds the separator"
             )
         else:
+            if not "".join(cells).isprintable():
+                cells = [cell if cell.isprintable() else _one_line(cell) for cell in cells]
             table.rows.append(cells[:width] + [""] * (width - len(cells)))
             table.lines.append(line)
     if remarks:
@@ -175,10 +195,14 @@ def _fill(table: Table, rows: list[Row], name: str) -> None:
         raise InputError(f"{table.place} has no rows under the header {table.names()}; add some")
 
 
+def _one_line(cell: str) -> str:
+    """Without line breaks, or control codes that a terminal would act on."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", re.sub(r"\x1b\[[\d;]*m", "", cell)).strip()
+
+
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and (
-        cells[0].startswith("# ") or (len(cells) > 1 and not any(cells[1:]))
-    )
+    alone = len(cells) > 1 and not any(cells[1:])
+    return cells[0].startswith(("# ", "```")) or (cells[0].startswith("#") and alone)
 
 
 def _is_footnote(cells: list[str]) -> bool:

@@ -78,6 +78,8 @@ def _supply_missing_header(table: Table) -> None:
 
 
 def _load_columns(table: Table, others: list[int]) -> list[int]:
+    if not others:
+        raise InputError(f"{table.place} has only {table.names()}; add a column 'load' in MW")
     keys = {k: table.headings[k].key for k in others}
     totals = [k for k in others if _TOTAL.fullmatch(keys[k])]
     plain = [k for k in others if keys[k] in _LOAD | _UNITS]
@@ -91,8 +93,7 @@ def _load_columns(table: Table, others: list[int]) -> list[int]:
     if len(plain) == 1 and not any(_could_be_load(keys[k]) for k in named if k not in plain):
         return plain
     distinct = len({table.headings[k].text for k in areas}) == len(areas)
-    bare = any(not table.headings[k].unit for k in plain)
-    if areas and distinct and not bare and all(_could_be_load(keys[k]) for k in areas):
+    if areas and distinct and not plain and all(_could_be_load(keys[k]) for k in areas):
         return areas
     raise InputError(
         f"{table.place}: cannot tell which of the columns {table.names()} is the load; call it "

@@ -22,7 +22,6 @@ from .ownership import Owners, assign_owners, bidders, group_name
 
 PRESETS = ("paper", "duopoly", "portfolios", "elastic", "random-demand", "three-bus", "example")
 _FIELDS = ("demand", "demand_slope", "price_cap", "phi", "mechanism", "sole_bidder_transfer")
-_WORKBOOKS = (".xlsx", ".xlsm")
 
 
 def load_market(
@@ -67,7 +66,8 @@ def load_market(
     Raises:
         InputError: with the place, the cause and the way out.
     """
-    options = {key: value for key, value in locals().items() if value is not None}
+    arguments = dict(locals())
+    options = {key: value for key, value in arguments.items() if value is not None}
     del options["source"]
     options.pop("network", None)
     for key in options.keys() & {"group_by", "sheet"}:
@@ -85,7 +85,7 @@ def load_market(
     else:
         draft = read_fleet(path, spelling_of(options), group_by, network)
     settings = overlay(draft.settings, options)
-    if path.suffix.lower() in _WORKBOOKS:
+    if draft.from_workbook:
         settings.pop("sheet", None)  # it named the fleet's sheet, not the load's
     with located(path) if "owners" not in options else nullcontext():
         firms = _firms(draft, settings)

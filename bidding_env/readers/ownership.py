@@ -1,6 +1,8 @@
 """Who owns which plant, and the bidders that follow."""
 
 import os
+import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -92,7 +94,8 @@ def bidders(draft: Draft) -> list[Firm]:
         )
     spellings = defaultdict(list)
     for firm in firms:
-        spellings["".join(firm.casefold().split())].append(repr(firm))
+        letters = re.sub(r"\s|[.,]$", "", unicodedata.normalize("NFKC", firm).casefold())
+        spellings[letters].append(repr(firm))
     alike = [" and ".join(names) for names in spellings.values() if len(names) > 1]
     if alike:
         draft.notes.append(f"These are separate firms, though spelt alike: {listed(alike)}.")

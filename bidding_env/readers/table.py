@@ -14,7 +14,10 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 @dataclass
 class Table:
-    """`lines` holds each row's number in the file. Every row is as wide as `headings`."""
+    """Every row is as wide as `headings`, and `lines` holds its number in the file.
+
+    A workbook has no `separator`.
+    """
 
     place: str
     headings: list[Heading]

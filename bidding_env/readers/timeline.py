@@ -58,6 +58,11 @@ def read_timeline(table: Table, date_order: str | None, labelled: bool) -> Timel
         if table.rows[0][column].isdigit() and len(table.rows[0][column]) < 3:
             counters.append(column)
     if times is None:
+        counter = dated[0] if dated else table.first((*_SLOTS, "t", "step", "round"))
+        if labelled and counter is not None:
+            for row, (above, cells) in enumerate(pairwise(table.rows), 1):
+                if cells[counter] == above[counter]:
+                    raise _repeat(table, row, row - 1)
         return None
     slots = [(0.0, 0.0)] * len(times)
     within = next((k for k in (*clocks, table.first(_SLOTS), *counters) if k is not None), None)
@@ -127,7 +132,11 @@ def _refuse_repeats(table: Table, stamps: list[tuple[datetime, tuple[float, floa
         # Clocks go back early on a Sunday, so that hour does come twice.
         clock_change = time.weekday() == 6 and 1 <= time.hour + slot[0] <= 3
         if earlier != row and not clock_change:
-            raise InputError(
-                f"{table.at(row)}: the time is the same as in row {table.lines[earlier]}; give "
-                "one row for each time, with a column for each area"
-            )
+            raise _repeat(table, row, earlier)
+
+
+def _repeat(table: Table, row: int, earlier: int) -> InputError:
+    return InputError(
+        f"{table.at(row)}: the time is the same as in row {table.lines[earlier]}; give one row for "
+        "each time, with a column for each area, and call any column of periods 'hour' or 'period'"
+    )
