@@ -60,12 +60,12 @@ def best_response_dynamics(
         start: opening bids. Left out, each is drawn from 0.1 to 2 times the bid at which the firm
             would supply an equal share of demand at its marginal cost.
         tolerance: a bid is unchanged if it moves by less than this share of the mean bid.
+        max_rounds: the most rounds to play; fewer if the trace would pass 20 million bids.
     """
     rule = find_mechanism(mechanism, market)
     choice("order", order, ORDERS)
-    if number("damping", damping, 0.0, 1.0) == 1:
-        raise InputError("damping is 1, at which no bid moves; give a number below 1")
-    whole("max_rounds", max_rounds)
+    damping = checked_damping(damping)
+    max_rounds = min(whole("max_rounds", max_rounds), _rounds_that_fit(market, order))
     rng = np.random.default_rng(whole("seed", seed, 0, 2**63))
     if start is None:
         opening = random_start(market, rng)
@@ -84,12 +84,30 @@ def best_response_dynamics(
     return Trace(status, rounds, bids, clearing.price, clearing.dispatch, outcome)
 
 
+def checked_damping(damping: float) -> float:
+    """`damping`, if it is from 0 to below 1."""
+    if number("damping", damping, 0.0, 1.0) == 1:
+        raise InputError("damping is 1, at which no bid moves; give a number below 1")
+    return float(damping)
+
+
+def _rounds_that_fit(market: Market, order: str) -> int:
+    count = len(market.firms)
+    per_round = count if order == "simultaneous" else count * count
+    if per_round > _MOST_TRACE_ENTRIES:
+        raise InputError(
+            f"one round of turns among {count:,} firms makes a trace of {per_round:,} bids, and "
+            f"the limit is {_MOST_TRACE_ENTRIES:,}; use order='simultaneous' with damping, or solve"
+        )
+    return _MOST_TRACE_ENTRIES // per_round
+
+
 def random_start(market: Market, rng: np.random.Generator) -> Floats:
     """Positive bids of a sensible size, each from the firm's own cost."""
     share = np.minimum(market.demand / len(market.firms), market.auction.capacities)
     cost = market.fleet.marginal(share[None])[0]
     fallback = cost.max() or 1e-3 * (market.price_cap or 1000.0)
-    return rng.uniform(0.1, 2.0, len(share)) * share / np.where(cost > 0, cost, fallback)  # type: ignore[no-any-return]
+    return rng.uniform(0.1, 2.0, len(share)) * share / np.where(cost > 0, cost, fallback)
 
 
 def iterate(
@@ -111,9 +129,10 @@ def iterate(
     if not responder.exact:
         tolerance = max(tolerance, 1e-6)  # a search places a smooth peak no closer
     earlier: deque[Floats] = deque(maxlen=_LONGEST_CYCLE)
+    shuffle = (rng or np.random.default_rng(0)) if order == "random" else None
     for played in range(1, max_rounds + 1):
         before = bids
-        turns: Ints = rng.permutation(count) if rng and order == "random" else np.arange(count)
+        turns: Ints = shuffle.permutation(count) if shuffle else np.arange(count)
         one_call = order == "simultaneous" or (path is None and damping == 0)
         for movers in [turns] if one_call else turns[:, None]:
             best = responder(bids, demand, phis, movers, in_turn=order != "simultaneous")
@@ -131,6 +150,4 @@ def iterate(
         ):
             return "cycling", played, bids[0]
         earlier.append(before)
-        if path is not None and len(path) * count > _MOST_TRACE_ENTRIES:
-            break
-    return "out of steps", played, bids[0]
+    return "out of steps", max_rounds, bids[0]
