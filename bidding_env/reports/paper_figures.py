@@ -168,8 +168,8 @@ def _against_phi(results: dict[str, Any], firm: int, stem: str, who: str) -> Dra
             fontsize=8.5,
         )
         # Below the transfer line, on whichever side has room.
-        shift = (0, -50) if switch > 0.2 else (1, -60)
-        _mark(axes, f"subsidy becomes tax\nat φ = {switch:.3f}", (switch, 0), shift)
+        shift = (0, -50) if switch > 0.2 else (1, -66)
+        _mark(axes, f"subsidy\nbecomes tax\nat φ = {switch:.3f}", (switch, 0), shift)
         _finish(figure, axes, _PHI, _MONEY)
     return Drawn(
         f"phi-{stem}",

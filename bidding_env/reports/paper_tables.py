@@ -21,7 +21,7 @@ def published_tables(results: dict[str, Any]) -> dict[str, Table]:
         "table-1-costs": _side_by_side(
             [{**cell, "column": coefficients[cell["column"]]} for cell in tables["costs"]],
             "Firm",
-            f"Table 1. Each firm's cost is a q^2 / 2 + c q. Demand is {results['demand']:,.0f} MW.",
+            f"Table 1. Costs, C(q) = a q^2 / 2 + c q. Demand is {results['demand']:,.0f} MW.",
         ),
         "table-2-equilibria": _side_by_side(
             [{**cell, "row": _with_unit(cell["row"])} for cell in tables["equilibria"]],
@@ -99,7 +99,7 @@ def _turning_points(results: dict[str, Any]) -> Table:
     pairs = zip(results["turning_points"], results["without_half"]["turning_points"], strict=True)
     indices = results["heterogeneity"]["values"]
     return Table(
-        ["Firm", "Curve", "Turning point", "If the cost were a q^2 + c q"],
+        ["Firm", "Curve", "Turning point", "If C(q) = a q^2 + c q"],
         [
             [results["firms"][a["firm"]], QUANTITIES[a["quantity"]], found(a), found(b)]
             for a, b in pairs
