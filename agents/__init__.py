@@ -1,1 +1,1 @@
-"""The baseline bidders."""
+"""The baseline bidders. `bidding_env` finds them through entry points, as it would anyone's."""

@@ -24,9 +24,22 @@ _MODULES = {
     "equilibria.dynamics": ["best_response_dynamics"],
     "equilibria.outcome": ["Outcome"],
     "equilibria.solve": ["Equilibria", "settle", "solve"],
+    "envs.agent": ["Agent", "Seat", "Transition"],
+    "envs.batch": ["BatchEnv"],
+    "envs.parallel": ["parallel_env"],
+    "envs.policies": ["Policies", "load_policies"],
+    "envs.rivals": ["RivalView"],
+    "studies.run": ["Run", "train"],
+    "studies.sensitivity": ["sweep_cost", "sweep_phi"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)
+
+gymnasium.register(
+    "BiddingEnv-v0",
+    entry_point="bidding_env.envs.single:BiddingEnv",
+    vector_entry_point="bidding_env.envs.vector:BiddingVectorEnv",
+)
 
 
 def __getattr__(name: str) -> Any:

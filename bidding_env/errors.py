@@ -73,5 +73,10 @@ def import_named(kind: str, path: str) -> Any:
         ) from error
 
 
+def install_hint(extra: str) -> str:
+    """How to get an optional extra."""
+    return f"install the extra, from a clone with: pip install '.[{extra}]' (or 'bidding-env[{extra}]')"
+
+
 def _shown(value: Any) -> str:
     return repr(value) if isinstance(value, str) else str(value)

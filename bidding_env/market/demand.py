@@ -1,6 +1,7 @@
 """Demand that changes from round to round."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,11 @@ class RandomDemand:
     @property
     def mean(self) -> float:
         return (self.low + self.high) / 2
+
+    @property
+    def reach(self) -> float:
+        """How far demand strays from its mean."""
+        return (self.high - self.low) / 2
 
     @property
     def peak(self) -> float:
@@ -61,10 +67,15 @@ class LoadProfile:
                 number(f"load {bad.argmax() + 1} of the {name} period", values[bad][0], above=True)
             object.__setattr__(self, name, values)
 
-    @property
+    @cached_property
     def mean(self) -> float:
         """Of the training period alone, so that nothing held out reaches a learner."""
         return float(self.train.mean())
+
+    @cached_property
+    def reach(self) -> float:
+        """How far demand strays from that mean in training."""
+        return float(np.abs(self.train - self.mean).max())
 
     @property
     def peak(self) -> float:

@@ -15,7 +15,7 @@ from ..errors import BiddingError, InputError
 
 FORMAT = 1
 MANIFEST = "study.json"
-_OUTPUTS = ("report.html", "results.json", "results.csv", "curves.csv", "runs", "figures")
+_OUTPUTS = ("report.html", "results.json", "results.csv", "curves.csv", "runs", "figures", "tables")
 
 
 def versions() -> dict[str, str]:

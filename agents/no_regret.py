@@ -1,0 +1,87 @@
+"""A bandit on a grid of bids."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bidding_env.arrays import Floats, Floats32, Ints
+from bidding_env.envs.agent import Agent, Seat, Transition
+from bidding_env.errors import whole
+
+from .tuning import check_positive, shrinking
+
+
+class NoRegret(Agent):
+    """Regret matching plus, on importance-weighted payoffs of the bids that it tried.
+
+    It keeps one bandit for each band of demand, and ignores both history and the discount. Its
+    policy without exploration is the bid that it has lately played most.
+
+    Settings:
+        grid_size: the number of bids, evenly spaced in the action.
+        demand_bands: the number of bandits.
+        exploration, final_exploration: the share of bids drawn uniformly, first and last.
+    """
+
+    defaults: ClassVar[dict[str, Any]] = {
+        "grid_size": 301,
+        "demand_bands": 9,
+        "exploration": 0.5,
+        "final_exploration": 0.01,
+    }
+    steps = 3000
+    wants_baseline = True
+    grid: Floats
+
+    @classmethod
+    def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        resolved = super().resolve(settings)
+        whole("the setting grid_size", resolved["grid_size"], 2, 10_000)
+        whole("the setting demand_bands", resolved["demand_bands"], 1, 1000)
+        check_positive(resolved, "exploration", "final_exploration")
+        return resolved
+
+    def __init__(self, seat: Seat, **settings: Any) -> None:
+        super().__init__(seat, **settings)
+        self.grid = np.linspace(-1, 1, self.settings["grid_size"])
+        shape = self.settings["demand_bands"], len(self.grid)
+        self.regrets, self.played = np.zeros(shape), np.zeros(shape)
+        self.played[:, len(self.grid) // 2] = 1e-9
+        self._step = 0
+
+    def _band(self, observation: Floats32) -> Ints:
+        bands = len(self.regrets)
+        return np.clip((observation[:, 0] + 0.5) * bands, 0, bands - 1).astype(np.int64)
+
+    def _strategy(self, band: int) -> tuple[Floats, Floats]:
+        """The regret-matching strategy, and the same mixed with exploration."""
+        regrets, arms = self.regrets[band], len(self.grid)
+        strategy = regrets / regrets.sum() if regrets.any() else np.full(arms, 1 / arms)
+        first, last = self.settings["exploration"], self.settings["final_exploration"]
+        share = min(shrinking(first, last, self._step / self.seat.steps), 1.0)
+        return strategy, (1 - share) * strategy + share / arms
+
+    def act(self, observation: Floats32, explore: bool) -> Floats:
+        bands = self._band(observation)
+        arms = self.played.argmax(axis=1)[bands]
+        for band in np.unique(bands) if explore else ():
+            here = bands == band
+            arms[here] = self.rng.choice(len(self.grid), here.sum(), p=self._strategy(band)[1])
+        return self.grid[arms]
+
+    def learn(self, transition: Transition) -> None:
+        bands, arms = self._band(transition.observation), self.grid.searchsorted(transition.action)
+        # Later rounds weigh more, so the wild profits of the first ones do not linger.
+        weight = (self._step + 1.0) ** 3
+        for band in np.unique(bands):
+            here = bands == band
+            strategy, drawn = self._strategy(band)
+            rewards = transition.reward[here]
+            centre = np.median(rewards) if len(rewards) > 2 else 0.0
+            payoffs = np.bincount(arms[here], rewards - centre, len(self.grid)) / drawn / here.sum()
+            self.regrets[band] = np.maximum(
+                self.regrets[band] + weight * (payoffs - strategy @ payoffs), 0.0
+            )
+            self.played[band] += 0.01 * (strategy - self.played[band])
+        self._step += 1

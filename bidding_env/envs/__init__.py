@@ -1,0 +1,1 @@
+"""Four faces of one engine, and what an agent is."""

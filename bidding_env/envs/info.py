@@ -1,0 +1,74 @@
+"""A round as the `info` of an env, in market units."""
+
+from typing import Any
+
+import numpy as np
+
+from ..equilibria.outcome import firm_prices
+from ..market.settlement import Settlement
+from .engine import Engine
+
+PER_FIRM = ("bid", "dispatch", "revenue", "cost", "transfer", "net_profit")
+
+
+def batch_info(engine: Engine, settled: Settlement | None) -> dict[str, Any]:
+    """Arrays over markets, and over firms where they differ. Zeros before the first round."""
+    if settled is None:
+        info: dict[str, Any] = {key: np.zeros(engine.bids.shape) for key in PER_FIRM}
+        info["price"], info["demand"] = np.zeros((2, engine.num_envs))
+        info["rejected"] = np.zeros(engine.num_envs, dtype=bool)
+        return info
+    clearing = settled.clearing
+    rejected = clearing.price == 0
+    if engine.market.network is not None:
+        rejected = ~clearing.bids.any(axis=1)
+    return {
+        "price": clearing.price,
+        "demand": clearing.demand.copy(),
+        "rejected": rejected,
+        "bid": clearing.bids,
+        "dispatch": clearing.dispatch,
+        "revenue": clearing.revenue,
+        "cost": settled.cost,
+        "transfer": settled.transfer,
+        "net_profit": settled.net_profit,
+    }
+
+
+def firm_batch_info(engine: Engine, settled: Settlement | None, firm: int) -> dict[str, Any]:
+    """One firm's part of `batch_info`, with the price at its bus."""
+    info = batch_info(engine, settled)
+    if settled is not None and engine.market.network is not None:
+        info["price"] = firm_prices(engine.market, settled)[:, firm]
+    return {
+        key: (value[:, firm] if key in PER_FIRM else value).copy() for key, value in info.items()
+    }
+
+
+def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list[dict[str, Any]]:
+    """The same as Python numbers, for an engine with one market. Slicing arrays would be slower."""
+    if settled is None:
+        blank = dict.fromkeys(("price", "demand", *PER_FIRM), 0.0)
+        return [{**blank, "rejected": False} for _ in firms]
+    clearing = settled.clearing
+    (bids,), (dispatch,) = clearing.bids.tolist(), clearing.dispatch.tolist()
+    (revenue,), ((cost,), (transfer,), (net,)) = (
+        clearing.revenue.tolist(),
+        settled.accounts.tolist(),
+    )
+    price, demand, rejected = clearing.price.item(), clearing.demand.item(), not any(bids)
+    local = None if clearing.bus_prices is None else firm_prices(engine.market, settled)[0].tolist()
+    return [
+        {
+            "price": local[i] if local else price,
+            "demand": demand,
+            "rejected": rejected,
+            "bid": bids[i],
+            "dispatch": dispatch[i],
+            "revenue": revenue[i],
+            "cost": cost[i],
+            "transfer": transfer[i],
+            "net_profit": net[i],
+        }
+        for i in firms
+    ]

@@ -1,0 +1,55 @@
+"""The last round as text or as an image."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..errors import choice
+from .engine import Engine
+from .info import PER_FIRM, batch_info
+
+METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
+_MOST_FIRMS_DRAWN = 12
+
+
+def checked_mode(mode: str | None) -> str | None:
+    return None if mode is None else choice("render_mode", mode, METADATA["render_modes"])
+
+
+def render(engine: Engine, mode: str | None, copy: int = 0) -> Any:
+    if mode is None:
+        return None
+    clock = engine.clock[copy]
+    info = {k: v[copy] for k, v in batch_info(engine, engine.last if clock else None).items()}
+    title = f"Round {clock} ({engine.mechanism.name}): " + (
+        "rejected, all bids zero" if info["rejected"] else f"price {info['price']:,.4g}"
+    )
+    names = ["".join(filter(str.isprintable, name))[:20] for name in engine.market.names]
+    if mode == "rgb_array":
+        return _image(title, names, info)
+    width = max(map(len, names))
+    lines = [title, " " * width + "".join(f"{key:>14}" for key in PER_FIRM)]
+    for i, name in enumerate(names):
+        lines.append(f"{name:<{width}}" + "".join(f"{info[k][i]:>14,.2f}" for k in PER_FIRM))
+    return "\n".join(lines)
+
+
+def _image(title: str, names: list[str], info: dict[str, Any]) -> Any:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 3.2), dpi=80, layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    shown = np.sort(np.argsort(-info["dispatch"], kind="stable")[:_MOST_FIRMS_DRAWN])
+    panels = {"bid": "Bid (MW²/$)", "dispatch": "Dispatch (MW)", "net_profit": "Net profit ($)"}
+    for axes, (key, label) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
+        axes.barh(-np.arange(len(shown)), info[key][shown], color="#0072b2")
+        axes.set_yticks(-np.arange(len(shown)), [names[i] for i in shown], parse_math=False)
+        axes.set_xlabel(label)
+        axes.locator_params(axis="x", nbins=3)
+    canvas: Any = FigureCanvasAgg(figure)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        canvas.draw()
+    return np.array(canvas.buffer_rgba())[:, :, :3].copy()
