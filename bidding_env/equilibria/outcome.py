@@ -12,6 +12,7 @@ from ..market.market import Market
 from ..market.mechanisms import Mechanism, Mitigation, incentive
 from ..market.settlement import Settlement, deviation_profits, settle_batch, spread
 from .responses import Responder
+from .search import COARSE_METHOD
 
 # Gains below this share of the money in the round are rounding.
 EXACT_TOLERANCE, SEARCH_TOLERANCE = 1e-9, 1e-6
@@ -70,7 +71,9 @@ class Outcome:
     @property
     def is_equilibrium(self) -> bool:
         """Whether no firm gains more than rounding by deviating."""
-        exact = self.gains_method.startswith("exact") and self.bus_prices is None
+        if self.gains_method == COARSE_METHOD:  # it can refute an equilibrium, but not show one
+            return False
+        exact = self.gains_method.startswith("exact") and not self.congested
         money = self.revenue.sum() + self.cost.sum() + 1e-4 * np.abs(self.transfer).sum()
         return bool(self.gains.max() <= (EXACT_TOLERANCE if exact else SEARCH_TOLERANCE) * money)
 

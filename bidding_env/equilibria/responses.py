@@ -25,7 +25,8 @@ class Responder:
         peak = max(market.demand, market.load.peak if market.load else 0.0)
         self.exact = kind is not None and (kind == "marginal" or not lines_can_bind(market, peak))
         self._peak = peak
-        self.method = "exact best responses" if self.exact else search.METHOD
+        searched = search.COARSE_METHOD if search.is_coarse(market) else search.METHOD
+        self.method = "exact best responses" if self.exact else searched
         self._rule = exact.RULES[kind] if kind else None
         self._floors = mechanism.floors if isinstance(mechanism, Mitigation) else None
 

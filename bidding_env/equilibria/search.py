@@ -10,8 +10,18 @@ from ..market.mechanisms import Mechanism
 from ..market.settlement import firm_profit
 
 METHOD = "search over 12 decades of bids, refined at the three highest peaks"
+COARSE_METHOD = "a coarse search of 13 bids a firm, which gives only a lower bound"
+# Firms times buses, above which the full search would take minutes for one set of bids.
+_LARGE_NETWORK = 50_000
+_COARSE_GRID = np.geomspace(1e-4, 10.0, 11)
 _GRID = np.geomspace(1e-8, 1e4, 145)
 _ZOOM = np.linspace(0.0, 1.0, 7)[1:-1]
+
+
+def is_coarse(market: Market) -> bool:
+    """Whether the market's network is too large for the full search."""
+    network = market.network
+    return network is not None and len(network.buses) * len(market.firms) > _LARGE_NETWORK
 
 
 def highest_point(profit: Callable[[Floats], Floats], grid: Floats) -> tuple[float, float]:
@@ -49,6 +59,9 @@ def search_best_bid(
     most = min(own.capacity, demand)
     cost = own.cost.marginal(most)
     scale = most / cost if cost > 0 else bids.sum() + market.demand_slope or most
+    if is_coarse(market):
+        tried = np.array([bids[firm], 0.0, *(scale * _COARSE_GRID)])
+        return float(tried[profit(tried).argmax()])
     best, value = highest_point(profit, np.unique([0.0, bids[firm], *(scale * _GRID)]))
     now = profit(bids[firm : firm + 1])[0]
     return best if value > now + 1e-14 * abs(now) else float(bids[firm])

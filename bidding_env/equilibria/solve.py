@@ -27,7 +27,8 @@ from .dynamics import iterate
 from .nash import first_order_candidates, pivotal_candidates
 from .outcome import Outcome, assess, plain
 from .phi import resolve_phi
-from .responses import Responder
+from .responses import Responder, lines_can_bind
+from .search import COARSE_METHOD
 from .ties import tied_firms
 
 
@@ -62,7 +63,7 @@ def settle(market: Market, bids: ArrayLike, mechanism: MechanismLike = None) -> 
 
 
 def solve(market: Market) -> Equilibria:
-    """The competitive equilibrium, the Nash equilibrium, and the efficient one with the transfer."""
+    """The competitive equilibrium, the Nash one, and the efficient one with the transfer."""
     phi = resolve_phi(market)
     competitive, notes = competitive_equilibrium(market)
     nash, nash_notes = find_equilibrium(market, Uniform(), phi)
@@ -116,6 +117,11 @@ def find_equilibrium(
         return None, [
             f"There is no {title}: with fewer than three firms, fixed demand and no price cap, "
             "each firm gains by bidding less than its rival, and the price rises without end."
+        ]
+    if Responder(market, mechanism).method == COARSE_METHOD:
+        return None, [
+            f"No {title} was sought: the network is too large to search every firm's bids, so no "
+            "candidate could be checked. One may exist; clear on one bus to look for it there."
         ]
     closest = None
     for bids, method in _candidates(market, mechanism, phi):
@@ -180,9 +186,10 @@ def _candidates(
             start = bids
     yield from pivotal_candidates(market)
     # A round of turns costs about n^2 steps, and many more where each response is a search.
-    effort = 3e4 if market.network is None and market.fleet.piecewise else 3e3
+    network = market.network if lines_can_bind(market, market.demand) else None
+    effort = 3e4 if network is None and market.fleet.piecewise else 3e3
     if not Responder(market, mechanism).exact:
-        effort = 200 if market.network else 600
+        effort = 600 if network is None else 200 if len(network.buses) <= 10 else 70
     count = len(market.firms)
     rounds = int(min(effort / count / max(count / 10, 1), 300))
     if rounds >= 2:

@@ -50,12 +50,14 @@ class Grid:
     def overloads(self, dispatch: Floats, demand: Floats) -> Bools:
         """`[markets, lines]`: the limits that a one-bus dispatch breaks."""
         flows = dispatch @ self._per_output + demand[:, None] * self._per_demand + self.loop
-        return np.abs(flows) > self.limits + OVERLOAD * demand[:, None]
+        broken: Bools = np.abs(flows) > self.limits + OVERLOAD * demand[:, None]
+        return broken
 
     def withdrawals(self, dispatch: Floats, demand: Floats) -> Floats:
         """`[markets, buses]`: the load that a one-bus dispatch serves."""
         unserved = demand - dispatch.sum(axis=1)
-        return demand[:, None] * self.shares - unserved[:, None] * self.weights
+        served: Floats = demand[:, None] * self.shares - unserved[:, None] * self.weights
+        return served
 
     def can_bind(self, peak: float) -> bool:
         """False if no bids can overload a line at any demand up to `peak`."""
@@ -73,7 +75,8 @@ class Grid:
         supplied = np.minimum(np.cumsum(np.minimum(self._capacities, peak)[order], axis=0), peak)
         outputs = np.diff(supplied, axis=0, prepend=0.0)
         flows: Floats = (np.take_along_axis(effect, order, axis=0) * outputs).sum(axis=0)
-        return flows + peak * np.maximum(way * self._per_demand, 0.0) + way * self.loop
+        flows += peak * np.maximum(way * self._per_demand, 0.0) + way * self.loop
+        return flows
 
 
 # Kept beside the auction and not in it, so that copies and pickles of a market stay small.

@@ -69,7 +69,7 @@ def solve_absence(auction: Auction, clearing: Clearing, firm: int) -> None:
 def overloaded(auction: Auction, bids: Floats, demand: Floats) -> Bools:
     """`[markets]`: whether the one-bus dispatch of these bids overloads a line."""
     dispatch = clear_one_bus(auction, bids, demand, bids).dispatch
-    return grid_of(auction).overloads(dispatch, demand).any(axis=1)
+    return np.asarray(grid_of(auction).overloads(dispatch, demand).any(axis=1))
 
 
 def clear_network_deviations(
@@ -150,7 +150,7 @@ def _clear_congested(
 
 
 def _bidders_absences(auction: Auction, bids: Floats, demand: Floats) -> Floats:
-    """`[markets, firms]`: the cost without each firm that bids, or NaN if it is the one-bus cost."""
+    """`[markets, firms]`: the cost without each firm that bids; NaN where no line binds."""
     grid, inputs = grid_of(auction), bids.tobytes() + demand.tobytes()
     last = grid.absences
     if last is None or last.inputs != inputs:
@@ -179,7 +179,8 @@ def _with_bids(bids: Floats, firms: Ints, own: Floats | float) -> Floats:
 
 
 def _declared(found: Redispatch, bids: Floats) -> Floats:
-    return found.outputs**2 / (2 * np.where(bids > 0, bids, 1.0))
+    costs: Floats = found.outputs**2 / (2 * np.where(bids > 0, bids, 1.0))
+    return costs
 
 
 def _sum_of_others(costs: Floats) -> Floats:

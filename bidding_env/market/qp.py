@@ -52,7 +52,7 @@ def minimise(programs: Programs) -> tuple[Floats, Floats, Ints]:
         point, _, flag, info = daqp.solve(
             hessian,
             *program,
-            primal_tol=1e-11,
+            primal_tol=1e-12,
             zero_tol=1e-14,
             sing_tol=1e-14,
             eps_prox=0.0,

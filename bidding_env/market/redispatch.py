@@ -24,6 +24,9 @@ from .grid import OVERLOAD, grid_of
 # costs all but tie, a price error up to `_ACCEPTED` will do.
 _SETTLED, _ACCEPTED, _PATIENCE, _MOST_PASSES = 1e-11, 1e-7, 6, 400
 _IMBALANCE = 1e-8
+# Where capacities and limits just meet the load, a range of prices clears. Stretching both by a
+# hair picks the lowest, as on one bus, and leaves such a line without a price of its own.
+_WIDTH_STRETCH, _LIMIT_STRETCH = 1 + 1e-10, 1 + 2e-10
 # The pull on flat blocks; a market moves on to the next after a failure.
 _PULLS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
 # With no more lines than this, a second pass costs more than watching them all.
@@ -103,7 +106,8 @@ class _Passes:
         size, loads = demand[:, None], grid.load_buses
         sheddable = np.tile(grid.shares[loads], (len(demand), 1))
         nothing = np.zeros(sheddable.shape)
-        blocks = [(offers.buses, offers.cost, offers.slope * size, offers.width / size)]
+        widths = offers.width * _WIDTH_STRETCH / size
+        blocks = [(offers.buses, offers.cost, offers.slope * size, widths)]
         if auction.demand_slope > 0:
             response = auction.demand_slope * grid.weights[loads] / size
             elastic = np.minimum(response * self.cap, sheddable)
@@ -135,7 +139,7 @@ class _Passes:
         blocks, lines = np.flatnonzero(entered.any(axis=0)), np.flatnonzero(watched.any(axis=0))
         factors, size = grid.factors[:, self.buses[blocks]], self.demand[markets, None]
         limits, base = grid.limits / size, grid.loop / size - grid.load_flows
-        room = np.where(watched, limits, np.inf)[:, lines]
+        room = np.where(watched, limits * _LIMIT_STRETCH, np.inf)[:, lines]
         outputs, energy, tolls, status = self._solve(
             markets, blocks, lines, factors[lines], -room - base[:, lines], room - base[:, lines]
         )
@@ -149,8 +153,6 @@ class _Passes:
             & (~watched | (excess <= _IMBALANCE)).all(axis=1)
             & ((tolls == 0) | (slack <= _IMBALANCE)).all(axis=1)
         )
-        if not sound.all():
-            self._recover(markets[~sound], status[~sound])
 
         cells = markets[:, None], blocks
         margin = prices[:, self.buses[blocks]] - self.cost[cells] - self.slope[cells] * outputs
@@ -164,6 +166,11 @@ class _Passes:
         done = error <= scale * (_ACCEPTED if lenient else _SETTLED)
         done &= ~new_lines.any(axis=1) & ~new_blocks.any(axis=1)
 
+        # Prices that stay wrong while the outputs stand still have lost their digits to rounding.
+        still = np.abs(outputs - self.outputs[cells]).max(axis=1, initial=0.0) <= _IMBALANCE
+        sound &= ~(still & (error > scale * _ACCEPTED) & lenient)
+        if not sound.all():
+            self._recover(markets[~sound], status[~sound])
         kept = markets[sound]
         self.outputs[kept[:, None], blocks] = outputs[sound]
         self.bus_prices[kept], self.scale[kept] = prices[sound], scale[sound]

@@ -42,7 +42,8 @@ class Settlement:
     @property
     def social_cost(self) -> Floats:
         """Production cost plus the value of demand not served, `[markets]`."""
-        return self.cost.sum(axis=1) + self.clearing.unserved_cost
+        total: Floats = self.cost.sum(axis=1) + self.clearing.unserved_cost
+        return total
 
 
 @kernel

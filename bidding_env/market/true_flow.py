@@ -55,7 +55,7 @@ def _dispatch(
     price: Floats,
     overloads: Bools,
 ) -> tuple[Floats, Floats]:
-    """Outputs and prices, `[markets, firms]`, with `truthful` firms at cost and the rest at bids."""
+    """Outputs and prices, `[markets, firms]`, with `truthful` firms at cost and others as bid."""
     auction, count = market.auction, len(market.firms)
     declared, bidders = declared_offers(auction, bids), np.flatnonzero(bids.any(axis=0))
     curves = [_Curve(market.firms[i].cost, auction.capacities[i], demand.max()) for i in truthful]
@@ -91,7 +91,7 @@ def _dispatch(
         (slope == 0) & (np.abs(prices[:, offers.buses] - cost) <= _ROUNDING * highest)
     )
     prices[rows, offers.buses[level]] = cost[rows, level]
-    near = _ROUNDING * np.minimum(demand[:, None], auction.capacities)
+    near = np.minimum(_ROUNDING * demand[:, None], 1e-3 * auction.capacities)
     outputs = np.where(outputs >= auction.capacities - near, auction.capacities, outputs)
     return np.where(outputs <= near, 0.0, outputs), prices[:, auction.buses]
 
@@ -106,7 +106,8 @@ class _Curve:
             self._split(0)
 
     def _split(self, piece: int) -> None:
-        self._knots = np.union1d(self._knots, np.linspace(*self._knots[piece : piece + 2], 9))
+        start, end = self._knots[piece : piece + 2]
+        self._knots = np.union1d(self._knots, np.linspace(start, end, 9))
         self._heights = np.maximum.accumulate([self._cost.marginal(q) for q in self._knots])
 
     def blocks(self) -> Floats:
@@ -117,7 +118,7 @@ class _Curve:
             start, height = self._knots[:-1], self._heights[:-1]
             slope = np.diff(self._heights) / np.diff(self._knots)
         width = np.diff(np.minimum(start, self._capacity), append=self._capacity)
-        return np.column_stack([height, slope, width])[width > 0]
+        return np.column_stack([height, slope, width]).compress(width > 0, axis=0)
 
     def refine(self, output: float, tolerance: float) -> bool:
         """Split the piece at `output` if it misses the marginal cost there, and say if it did."""
