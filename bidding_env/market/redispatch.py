@@ -25,7 +25,7 @@ from .grid import OVERLOAD, grid_of
 _SETTLED, _ACCEPTED, _PATIENCE, _MOST_PASSES = 1e-11, 1e-7, 6, 400
 _IMBALANCE = 1e-8
 # Where capacities and limits just meet the load, a range of prices clears. Stretching both by a
-# hair picks the lowest, as on one bus, and leaves such a line without a price of its own.
+# hair favours the price that needs no shedding, and no charge for a line that is only just full.
 _WIDTH_STRETCH, _LIMIT_STRETCH = 1 + 1e-10, 1 + 2e-10
 # The pull on flat blocks; a market moves on to the next after a failure.
 _PULLS = np.array([1e-6, 1e-5, 1e-4, 1e-3, 1e-2])
