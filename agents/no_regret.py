@@ -15,6 +15,7 @@ from .tuning import check_positive, shrinking
 class NoRegret(Agent):
     """Regret matching plus, on importance-weighted payoffs of the bids that it tried.
 
+    Each bid's recent payoff is the control variate of that estimate.
     It keeps one bandit for each band of demand, and ignores both history and the discount. Its
     policy without exploration is the bid that it has lately played most.
 
@@ -27,8 +28,8 @@ class NoRegret(Agent):
     defaults: ClassVar[dict[str, Any]] = {
         "grid_size": 301,
         "demand_bands": 9,
-        "exploration": 0.5,
-        "final_exploration": 0.01,
+        "exploration": 0.05,
+        "final_exploration": 1e-4,
     }
     steps = 3000
     wants_baseline = True
@@ -48,7 +49,7 @@ class NoRegret(Agent):
         shape = self.settings["demand_bands"], len(self.grid)
         self.regrets, self.played = np.zeros(shape), np.zeros(shape)
         self.played[:, len(self.grid) // 2] = 1e-9
-        self._step = 0
+        self._usual, self._step = np.zeros(shape), 0
 
     def _band(self, observation: Floats32) -> Ints:
         bands = len(self.regrets)
@@ -77,9 +78,11 @@ class NoRegret(Agent):
         for band in np.unique(bands):
             here = bands == band
             strategy, drawn = self._strategy(band)
-            rewards = transition.reward[here]
-            centre = np.median(rewards) if len(rewards) > 2 else 0.0
-            payoffs = np.bincount(arms[here], rewards - centre, len(self.grid)) / drawn / here.sum()
+            usual, size = self._usual[band], len(self.grid)
+            surprise = np.bincount(arms[here], transition.reward[here] - usual[arms[here]], size)
+            # The 1 is implicit exploration: it bounds the weight of a bid that is seldom drawn.
+            payoffs = usual + surprise / (drawn * here.sum() + 1)
+            usual += surprise / (np.bincount(arms[here], minlength=size) + 1)
             self.regrets[band] = np.maximum(
                 self.regrets[band] + weight * (payoffs - strategy @ payoffs), 0.0
             )

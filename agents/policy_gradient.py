@@ -7,6 +7,7 @@ import numpy as np
 
 from bidding_env.arrays import Floats, Floats32
 from bidding_env.envs.agent import Agent, Seat, Transition
+from bidding_env.errors import number
 
 from .tuning import RewardScaler, check_positive, shrinking
 
@@ -23,13 +24,15 @@ class PolicyGradient(Agent):
     Settings:
         noise, final_noise: the standard deviation of the action, first and last.
         learning_rate, final_learning_rate: the step, in standard deviations.
+        momentum: the share of the last step that is kept.
     """
 
     defaults: ClassVar[dict[str, Any]] = {
         "noise": 0.25,
-        "final_noise": 0.002,
+        "final_noise": 0.001,
         "learning_rate": 0.2,
         "final_learning_rate": 0.05,
+        "momentum": 0.7,
     }
     steps = 1500
     wants_baseline = True
@@ -37,7 +40,8 @@ class PolicyGradient(Agent):
     @classmethod
     def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
         resolved = super().resolve(settings)
-        check_positive(resolved, *resolved)
+        check_positive(resolved, *(name for name in resolved if name != "momentum"))
+        number("the setting momentum", resolved["momentum"], 0.0, 0.999)
         return resolved
 
     def __init__(self, seat: Seat, **settings: Any) -> None:
@@ -46,7 +50,7 @@ class PolicyGradient(Agent):
         self.weights = np.zeros(size)
         self.weights[0] = self.rng.uniform(-0.1, 0.1)
         self._fisher, self._flow = np.zeros((2, size, size))
-        self._earned = np.zeros(size)
+        self._earned, self._velocity = np.zeros((2, size))
         self._scaler, self._step = RewardScaler(0.02 if seat.discount else 0.5), 0
 
     @staticmethod
@@ -86,5 +90,7 @@ class PolicyGradient(Agent):
         pull = self._scheduled("learning_rate") * advantage * (transition.action - mean)
         # Past a bound payoffs are level, so nothing else would bring the mean back.
         pull += np.clip(mean - unclipped, -noise, noise)
-        self.weights += np.linalg.solve(self._fisher + ridge, features.T @ pull / count)
+        self._velocity *= self.settings["momentum"]
+        self._velocity += np.linalg.solve(self._fisher + ridge, features.T @ pull / count)
+        self.weights += self._velocity
         self._step += 1

@@ -253,12 +253,14 @@ class _BatchNoise(VectorizedActionNoise):
 class TD3(_OffPolicy):
     algorithm = stable_baselines3.TD3
     defaults: ClassVar[dict[str, Any]] = {
-        "learning_rate": 1e-2,
-        "final_learning_rate": 3e-4,
-        "noise": 0.3,
-        "final_noise": 0.05,
-        "target_policy_noise": 0.02,
         **_REPLAY,
+        "learning_rate": 3e-3,
+        "final_learning_rate": 1e-4,
+        "noise": 0.12,
+        "final_noise": 0.02,
+        "target_policy_noise": 0.005,
+        # Uniform warm-up bids push prices so high that all firms learn to bid nothing.
+        "learning_starts": 1,
     }
 
     def _arguments(self) -> dict[str, Any]:

@@ -29,6 +29,11 @@ class Policies:
         self.names, self.agents, self.observe = list(names), list(agents), observe
         self._scales, self._fit = Scales.of(market), _fit(market)
 
+    @property
+    def learned(self) -> bool:
+        """Whether any firm has a policy, and not just a rule."""
+        return not all(isinstance(agent, InformedAgent) for agent in self.agents)
+
     def check_fit(self, market: Market) -> None:
         _compare(self._fit, market)
 

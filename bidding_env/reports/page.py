@@ -25,9 +25,9 @@ def number(value: float | None, digits: int = 5) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def money(value: float | None, scale: float) -> str:
+def money(value: float | None, scale: float, digits: int = 5) -> str:
     """An amount, shown as 0 if it is only rounding beside amounts of size `scale`."""
-    return "0" if value is not None and abs(value) < 1e-9 * abs(scale) else number(value)
+    return "0" if value is not None and abs(value) < 1e-9 * abs(scale) else number(value, digits)
 
 
 def percent(share: float | None) -> str:

@@ -131,7 +131,7 @@ def diagnose(
             break
     if result.price_error > tolerance:
         found.append("prices held above equilibrium")
-    if grid_error(agents, target) > tolerance:
+    if grid_error(agents, target) > max(tolerance, result.bid_error / 3):
         found.append("grid too coarse")
     if target.played is None:
         found.append("no equilibrium to compare with")
