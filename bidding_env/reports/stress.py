@@ -66,13 +66,15 @@ TESTS = {
     "irrational_firm": (
         "One irrational firm",
         "The largest firm sticks to a multiple of its equilibrium bid. Its rivals best-respond.",
-        "The market once rivals have adapted.",
+        "The market once rivals have adapted. Profit is left out where it is the sole-bidder "
+        "transfer.",
     ),
     "estimation_errors": (
         "Errors in the operator's cost estimates",
         "An error that all firms share leaves the merit order alone, which flatters mitigation. "
         "Here each firm's estimate gets a seeded, uniform error of its own on top.",
-        "Efficiency loss over the draws in which an equilibrium was found.",
+        "Over the draws in which an equilibrium was found; on the right over all draws, at bids "
+        "that need not be one.",
     ),
     "demand_shocks": (
         "Demand shocks",
@@ -94,7 +96,7 @@ TESTS = {
         "Stability as firms are added",
         "Copies of the median producer join at the same demand, and all start from random bids. "
         "A damped firm moves a fifth of the way to its best response.",
-        "“No” means a cycle, or no rest within the rounds allowed.",
+        "“No” means a cycle or bids without bound; “>” that the rounds ran out first.",
     ),
     "learners": (
         "Learners, and a forced deviation",
@@ -135,7 +137,7 @@ def write_stress_report(folder: Path) -> Path:
 def _lead(results: Record) -> str:
     phi = results["phi"]
     return (
-        f"{len(results['firms']):,} firms, demand {number(results['demand'])} MW, "
+        f"{say.firms(len(results['firms']))}, demand {number(results['demand'])} MW, "
         f"{'on a network' if results['network'] else 'on one bus'}, "
         f"{'a φ per firm' if isinstance(phi, list) else f'φ = {number(phi, 4)}'}, "
         f"seed {results['seed']}. Money is per round."
@@ -163,11 +165,16 @@ def _worst_loss(points: list[Record]) -> str | float:
     return _solved(say.best(points, "loss"), say.loss)
 
 
+def _misled(point: Record) -> str | float:
+    return _solved(point["mean"] if point["solved"] else None, say.loss)
+
+
 def _stable(found: Record, update: str) -> str:
     most = say.settles_up_to(found, update)
     if most is None:
-        return "no"
-    return f"{most}+ firms" if most == found["points"][-1]["firms"] else f"{most} firms"
+        end = found["points"][0]["updates"][update]
+        return f"not in {end['rounds']} rounds" if end["status"] == "out of steps" else "no"
+    return f"{most}+ firms" if most == found["points"][-1]["firms"] else say.firms(most)
 
 
 def _price(measures: Record) -> float:
@@ -192,10 +199,10 @@ def scorecard(results: Record) -> Table:
         ("Loss, patient firms", "learned_phi",
          lambda t: _solved(t["self_sufficient"]["equilibrium"], say.loss)),
         ("Loss, largest bid errors", "bid_errors", lambda t: say.loss(t["points"][-1])),
-        ("Loss, latest information", "late_information", lambda t: say.loss(t["points"][-1])),
+        ("Loss, longest delay", "late_information", lambda t: say.loss(t["points"][-1])),
         ("Worst loss, irrational firm", "irrational_firm", lambda t: _worst_loss(t["points"])),
         ("Loss, largest estimation errors", "estimation_errors",
-         lambda t: say.loss(t["points"][-1]["mean"])),
+         lambda t: _misled(t["points"][-1])),
         ("Price, highest demand", "demand_shocks", lambda t: _solved(t[-1]["equilibrium"], _price)),
         ("Price after an outage", "outage", lambda t: _solved(t["equilibrium"], _price)),
         ("Loss, dominant firm", "dominance",
@@ -235,7 +242,10 @@ def _section(results: Record, test: str) -> Section:
     (title, text, caption), cards = TESTS[test], results["mechanisms"]
     blocks: list[Block] = [text, findings(results, test)]
     if any(card[test] for card in cards.values()):
-        blocks.append(Plot(getattr(draw, test)(cards), caption))
+        figure = getattr(draw, test)(cards)
+        if results["least_cost"] == 0:
+            draw.in_money(figure)
+        blocks.append(Plot(figure, caption))
         if test == "coalitions":
             blocks.append(_coalition_table(results))
     if test == "coalitions":
@@ -254,8 +264,10 @@ def _coalition_table(results: Record) -> Table:
         for found in card["coalitions"]:
             gains.setdefault(tuple(found["firms"]), {})[name] = found["gain"]
     rows = [
-        ["All firms" if len(firms) == count else say.listed(firms)]
-        + [gains[firms].get(name, "n/a") for name in cards]
+        [
+            "All firms" if len(firms) == count else say.listed(firms),
+            *(gains[firms].get(name, "n/a") for name in cards),
+        ]
         for firms in sorted(gains, key=len)
     ]
     paired = len({name for firms in gains if len(firms) == 2 for name in firms})

@@ -8,6 +8,10 @@ from .page import number, percent
 Record = dict[str, Any]
 
 
+def firms(count: int) -> str:
+    return f"{count:,} firm{'s' * (count != 1)}"
+
+
 def listed(names: Sequence[str]) -> str:
     shown = list(names) if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"]
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
@@ -16,7 +20,9 @@ def listed(names: Sequence[str]) -> str:
 def loss(measures: Record) -> str:
     """As a share of the least cost, or in money where that cost is zero."""
     share = measures["loss_share"]
-    return number(measures["loss"]) if share is None else percent(share)
+    if share is None:
+        return number(measures["loss"])
+    return "<0.001%" if 0 < share < 1e-5 else percent(share)
 
 
 def best_pair(coalitions: Sequence[Record]) -> Record:
@@ -78,7 +84,7 @@ def exits(card: Record) -> str:
     left = f"{listed(gone)} {'leave' if len(gone) > 1 else 'leaves'}"
     if ending == "empty":
         return f"{left}, and no firm remains."
-    text = f"{left}. With the {last['firms']} remaining, {_state(last['equilibrium'])}."
+    text = f"{left}. With {last['firms']} still in the market, {_state(last['equilibrium'])}."
     if ending == "no equilibrium":
         return " ".join([text, *last["notes"]])
     if ending == "out of steps":
@@ -89,10 +95,10 @@ def exits(card: Record) -> str:
 def _coalition(found: Record, who: str) -> str:
     if found["gain"] == 0:
         return f"For {who} the search found no gain."
-    text = f"Bidding together, {who} {_gains(found['gain'], True)}"
+    text = f"{who[0].upper() + who[1:]} {_gains(found['gain'], True)}"
     wider = number(found["gain_in_wider_range"])
     if found["only_range_bounds"]:
-        return f"{text}. Only the bid range bounds it: with ends 100 times wider it is {wider}."
+        return f"{text}. Only the bid range bounds it: 100 times further out it is {wider}."
     if found["at_edge"]:
         return f"{text}, at the edge of the bid range; in a wider one it levels off near {wider}."
     return f"{text}."
@@ -103,7 +109,7 @@ def coalitions(card: Record) -> str:
     whole = _coalition(everyone, "all firms")
     if pair is everyone:
         return whole
-    who = f"{listed(pair['firms'])} (the best pair)" if pair["gain"] else "pairs"
+    who = f"the best pair, {listed(pair['firms'])}," if pair["gain"] else "pairs"
     return f"{_coalition(pair, who)} {whole}"
 
 
@@ -128,8 +134,8 @@ def splits(card: Record) -> str:
         return _unsolved(card["splits"]).strip()
     return (
         f"At best, {found['firm']} {_gains(found['gain'])} as {found['parts']} competing parts. If "
-        f"the parts then bid together, at best {jointly['firm']} "
-        f"{_gains(jointly['coordinated_gain'])}, as {jointly['parts']}.{_unsolved(card['splits'])}"
+        f"the parts bid together, at best {jointly['firm']} in {jointly['parts']} parts "
+        f"{_gains(jointly['coordinated_gain'])}.{_unsolved(card['splits'])}"
     )
 
 
@@ -180,16 +186,19 @@ def late_information(card: Record) -> str:
 
 def irrational_firm(card: Record) -> str:
     firm, points = card["irrational_firm"]["firm"], card["irrational_firm"]["points"]
-    worst, richest = best(points, "loss") or points[0], best(points, "own_change") or points[0]
+    worst = best(points, "loss") or points[0]
+    richest = best([point for point in points if not point["sole_bidder"]], "own_change")
     text = f"The efficiency loss reaches {loss(worst)}, with {firm} at {worst['factor']:g} times "
-    if richest["own_change"] > 0:
+    if richest and richest["own_change"] > 0:
         text += (
             f"its bid. Stubbornness can pay: at {richest['factor']:g} times it "
             f"{_gains(richest['own_change'])} once rivals have adapted, and "
             f"{_budget(richest['operator_payment'])}."
         )
     else:
-        text += "its bid. None of these bids raises its profit."
+        text += "its bid. No bid that rivals answer raises its profit."
+    if alone := [point["factor"] for point in points if point["sole_bidder"]]:
+        text += f" At {alone[0]:g} times, rivals stop bidding and it gets the sole-bidder transfer."
     if restless := sum(not point["at_rest"] for point in points):
         text += f" In {restless} of {len(points)} cases rivals never rest; the last round is shown."
     return text
@@ -199,7 +208,11 @@ def estimation_errors(card: Record) -> str:
     draws, points = card["estimation_errors"]["draws"], card["estimation_errors"]["points"]
     solved = [point for point in points if point["solved"]]
     if not solved:
-        return f"No equilibrium was found in any of {draws} draws at any size of error."
+        return (
+            f"No equilibrium was found in any of {draws} draws at any size of error. At the lowest "
+            f"bids that pass, errors of up to {percent(points[-1]['spread'])} give a mean "
+            f"efficiency loss of {loss(points[-1]['at_floors'])}."
+        )
     point, usual = solved[-1], card["efficiency"]
     text = (
         f"With errors of up to {percent(point['spread'])} that differ between firms, the "
@@ -215,7 +228,7 @@ def estimation_errors(card: Record) -> str:
 
 def _shock(found: Record) -> str:
     before, after = _state(found["surprise"]), _state(found["equilibrium"])
-    return f"{before} while the old bids stand; after new ones {after}"
+    return f"at first {before}. After new bids, {after}"
 
 
 def demand_shocks(card: Record) -> str:
@@ -242,15 +255,16 @@ def stability(card: Record) -> str:
     for update in found["points"][0]["updates"]:
         most = settles_up_to(found, update)
         if most is None:
-            parts.append(f"{update}: not even with {sizes[0]} firms")
+            parts.append(f"{update} they do not converge even with {firms(sizes[0])}")
         elif most == sizes[-1]:
-            parts.append(f"{update}: at every size tried, to {most} firms")
+            parts.append(f"{update} they converge at every size tried, up to {most} firms")
         else:
-            parts.append(f"{update}: up to {most} firms, not with {sizes[sizes.index(most) + 1]}")
+            fails = sizes[sizes.index(most) + 1]
+            parts.append(f"{update} they converge with {firms(most)} but not with {fails}")
     searched = "" if found["method"].startswith("exact") else ", found by search,"
     return (
-        f"Do best responses{searched} converge within {found['most_rounds']} rounds? "
-        f"{'; '.join(parts).capitalize()}."
+        f"Best responses{searched} get {found['most_rounds']} rounds to settle within a relative "
+        f"{found['tolerance']:g}. Made {'; '.join(parts)}."
     )
 
 

@@ -22,14 +22,24 @@ def _tested(cards: Cards, test: str) -> Iterator[tuple[int, str, Record]]:
 
 
 def _at(*path: str) -> Value:
-    """Reads a nested number, or None where a step is missing. A share comes back in percent."""
+    """Reads a nested number, or None where a step is missing. A loss is in percent if it can be."""
 
     def value(record: Any) -> float | None:
-        for key in path:
+        for key in path[:-1]:
             record = record and record.get(key)
-        return 100 * record if record and path[-1] == "loss_share" else record  # type: ignore[no-any-return]
+        found: float | None = record and record.get(path[-1])
+        if not record or path[-1] != "loss_share":
+            return found
+        return record["loss"] if found is None else 100 * found  # type: ignore[no-any-return]
 
     return value
+
+
+def in_money(figure: Figure) -> None:
+    """Retitle the losses of a market whose least cost is zero, which have no percentage."""
+    for panel in figure.axes:
+        if "loss" in panel.get_title():
+            panel.title.set_text(panel.get_title().partition(", %")[0])
 
 
 def _style(k: int) -> dict[str, Any]:
@@ -54,21 +64,25 @@ def _plain_numbers(panel: Any) -> None:
     panel.yaxis.set_major_formatter(ticker.FuncFormatter(lambda y, _: number(round(y, 12))))
 
 
-def _bars(cards: Cards, test: str, panels: dict[str, Value], missing: str = "none found") -> Figure:
-    """A panel per measure and a bar per mechanism, with its value written beside it."""
+def _bars(
+    cards: Cards, test: str, panels: dict[str, Value], missing: str = "none found", alike: int = 0
+) -> Figure:
+    """A panel per measure and a bar per mechanism. The first `alike` panels share a scale."""
     rows = list(_tested(cards, test))
+    shared = list(panels.values())[:alike]
     size = _WIDTH, 0.9 + 0.35 * len(rows)
     with drawing(1, len(panels), size, sharey=True) as (figure, axes):
         for panel, (title, value) in zip(axes[0], panels.items(), strict=True):
             for row, (k, _, card) in enumerate(rows):
                 amount = value(card)
-                panel.barh(row, amount or 0.0, **bar_style(k))
+                panel.barh(row, amount or 0.0, **bar_style(card.get("style", k)))
                 text = missing if amount is None else number(amount, 3)
                 panel.annotate(
                     text, (max(amount or 0.0, 0.0), row), (4, 0), textcoords="offset points",
                     va="center", fontsize=8.5,
                 )  # fmt: skip
-            amounts = [0.0, *(value(card) or 0.0 for _, _, card in rows)]
+            scaled = shared if value in shared else [value]
+            amounts = [0.0, *(read(card) or 0.0 for read in scaled for _, _, card in rows)]
             span = np.ptp(amounts) or 1.0
             panel.set_xlim(min(amounts) - 0.02 * span, max(amounts) + 0.4 * span)
             panel.axvline(0, color="#555555", linewidth=0.8)
@@ -155,12 +169,12 @@ def splits(cards: Cards) -> Figure:
         "Best gain when the parts compete": _best("splits", "gain"),
         "Best gain when they bid together": _best("splits", "coordinated_gain"),
     }
-    return _bars(cards, "splits", panels, "no equilibrium found")
+    return _bars(cards, "splits", panels, "no equilibrium found", alike=2)
 
 
 def learned_phi(cards: Cards) -> Figure:
     cases: Cards = {}
-    for _, name, card in _tested(cards, "learned_phi"):
+    for k, name, card in _tested(cards, "learned_phi"):
         found = card["learned_phi"]
         tag = f" ({name})" if len(list(_tested(cards, "learned_phi"))) > 1 else ""
         for title, measures in (
@@ -169,7 +183,7 @@ def learned_phi(cards: Cards) -> Figure:
             ("learned φ per firm", found["per_firm"]["equilibrium"]),
             ("no transfer", found["without_transfer"]),
         ):
-            cases[title + tag] = {"shown": True, "measures": measures}
+            cases[title + tag] = {"shown": True, "style": k, "measures": measures}
     panels = {_LOSS: _at("measures", "loss_share"), _PRICE: _at("measures", "price")}
     return _bars(cases, "shown", panels)
 
@@ -191,25 +205,21 @@ def late_information(cards: Cards) -> Figure:
 def irrational_firm(cards: Cards) -> Figure:
     panels = {_LOSS: _at("loss_share"), "Change in its own profit": _at("own_change")}
     x_title = "Its bid, as a multiple of the equilibrium's"
-    figure = _lines(cards, "irrational_firm", "factor", x_title, panels, log=True)
-    changes = [
-        abs(point["own_change"])
-        for _, _, card in _tested(cards, "irrational_firm")
-        for point in card["irrational_firm"]["points"]
-    ]
-    if (typical := float(np.median(changes))) and max(changes) > 30 * typical:
-        profit = figure.axes[1]
-        profit.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(typical)))
-        profit.title.set_text("Change in its own profit (log scale)")
-        profit.autoscale()
-        _plain_numbers(profit)
-    return figure
+
+    def path(card: Record) -> list[Record]:
+        points = [{**card["efficiency"], "factor": 1.0, "own_change": 0.0}]
+        for point in card["irrational_firm"]["points"]:
+            points.append({**point, "own_change": None} if point["sole_bidder"] else point)
+        return sorted(points, key=lambda point: point["factor"])
+
+    return _lines(cards, "irrational_firm", "factor", x_title, panels, path, log=True)
 
 
 def estimation_errors(cards: Cards) -> Figure:
     panels = {
         "Mean efficiency loss, %": _at("mean", "loss_share"),
         "Worst efficiency loss, %": _at("worst", "loss_share"),
+        "Mean loss at the lowest bids that pass, %": _at("at_floors", "loss_share"),
     }
 
     def path(card: Record) -> list[Record]:
@@ -236,7 +246,7 @@ def outage(cards: Cards) -> Figure:
         "Price after new bids": _at("outage", "equilibrium", "price"),
         _PAID: _at("outage", "equilibrium", "operator_payment"),
     }
-    return _bars(cards, "outage", panels)
+    return _bars(cards, "outage", panels, alike=3)
 
 
 def dominance(cards: Cards) -> Figure:
@@ -262,6 +272,8 @@ def stability(cards: Cards) -> Figure:
                     colour = "#d6e9f5" if rests else "#f6cdb0"
                     panel.barh(row, 0.94, 0.9, column - 0.47, color=colour)
                     text = str(end["rounds"]) if rests else "no"
+                    if end["status"] == "out of steps":
+                        text = f">{end['rounds']}"
                     panel.text(column, row, text, ha="center", va="center", fontsize=8.5)
             panel.set_xticks(range(len(sizes)), map(str, sizes))
             panel.set(title=f"Rounds to converge: {update}", xlabel="Firms")

@@ -154,7 +154,7 @@ def mean_measures(settled: Settlement, least_cost: ArrayLike) -> Record:
     cleared = settled.clearing.bids.any(axis=1)
     if not cleared.any():
         blank = ("price", "price_spread", "loss", "loss_share", "operator_payment", "budget_spread")
-        return {"rejected": len(cleared), **dict.fromkeys(blank)}
+        return {"rejected": cleared.size, **dict.fromkeys(blank)}
     least = np.broadcast_to(np.asarray(least_cost), cleared.shape)[cleared]
     price, paid = settled.clearing.price[cleared], settled.transfer.sum(axis=1)[cleared]
     paid[np.abs(paid) <= 1e-9 * settled.clearing.revenue.sum(axis=1)[cleared]] = 0.0

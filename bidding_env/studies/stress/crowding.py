@@ -6,6 +6,7 @@ import numpy as np
 
 from ...equilibria.dynamics import iterate, random_start
 from ...equilibria.responses import Responder
+from ...market.settlement import LARGEST_BID, SMALLEST_BID
 from .bench import Bench, Record, new_names
 from .effort import Effort, affordable
 
@@ -13,7 +14,7 @@ from .effort import Effort, affordable
 UPDATES = {
     "in turn": ("sequential", 0.0),
     "at once": ("simultaneous", 0.0),
-    "at once, damped": ("simultaneous", 0.8),
+    "at once with damping": ("simultaneous", 0.8),
 }
 _ADDED, _ADDED_IF_SEARCHED = (0, 1, 2, 3, 4, 6, 9, 13), (0, 3)
 
@@ -29,18 +30,22 @@ def stability(bench: Bench) -> Record:
         origins = [{i: 1.0} for i in (*range(len(market.firms)), *[model] * added)]
         crowds.append(bench.with_firms([*market.firms, *copies], origins, keep_phi=False))
     work = len(UPDATES) * sum(Effort.of(crowd.market, crowd.rule).responding for crowd in crowds)
-    most, points = affordable(work, 500, 20, allowance=30.0), []
+    most, points = affordable(work, 500, 20, allowance=20.0), []
+    tolerance = 1e-6 if responder.exact else 1e-3
     for crowd in crowds:
         start, updates = random_start(crowd.market, bench.rng()), {}
         for name, (order, damping) in UPDATES.items():
-            status, rounds, _ = iterate(
-                crowd.market, crowd.rule, start, crowd.phi, most, 1e-6, order, damping
-            )
-            updates[name] = {"status": status, "rounds": rounds}
+            with np.errstate(all="ignore"):  # firms without costs outbid each other for ever
+                status, rounds, last = iterate(
+                    crowd.market, crowd.rule, start, crowd.phi, most, tolerance, order, damping
+                )
+            in_range = SMALLEST_BID <= last.max() <= LARGEST_BID
+            updates[name] = {"status": status if in_range else "out of range", "rounds": rounds}
         points.append({"firms": len(start), "updates": updates})
     return {
         "copied": market.firms[model].name,
         "most_rounds": most,
+        "tolerance": tolerance,
         "method": responder.method,
         "points": points,
     }

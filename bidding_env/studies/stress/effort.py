@@ -32,7 +32,7 @@ class Effort:
         settling = firms * (4e-7 if market.fleet.piecewise else 1e-5)
         if market.network is not None and lines_can_bind(market, market.demand):
             dispatches = 1 + firms / 2 if kind in ("marginal", None) else 1
-            settling += dispatches * 2e-5 * (1 + (len(market.network.buses) / 40) ** 2)
+            settling += dispatches * 6e-5 * (1 + (len(market.network.buses) / 40) ** 2)
         if Responder(market, rule).exact:
             per_firm = settling / 10 if market.fleet.piecewise else 1e-3
             responding = _CALL + firms * (per_firm + (3 * _CALL if market.network else 0.0))

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Floats
 from ...equilibria.responses import Responder
 from ...market.mechanisms import Mitigation
-from ...market.settlement import spread
+from ...market.settlement import LARGEST_BID, spread
 from .bench import Bench, Record, least_costs, loss, mean_measures, rounded
 from .effort import NotApplicable, affordable
 
@@ -50,7 +50,8 @@ def late_information(bench: Bench) -> Record:
         for now in range(1, len(demand)):
             seen = max(now - delay, 0)
             bids = path[seen if delay else -1]
-            path.append(responder(bids, demand[seen : seen + 1], phi, everyone, in_turn=not delay))
+            answer = responder(bids, demand[seen : seen + 1], phi, everyone, in_turn=not delay)
+            path.append(np.minimum(answer, LARGEST_BID))  # firms without costs have no best bid
         day = bench.settle(np.vstack(path[_WARM_UP:]), demand[_WARM_UP:])
         points.append({"delay": delay} | mean_measures(day, least))
     return {"swing": _SWING, "rounds": _DAY, "points": points}
@@ -71,6 +72,7 @@ def irrational_firm(bench: Bench) -> Record:
         bids[0, firm] = factor * before.effective_bids[firm]
         for _ in range(rounds):
             last, bids = bids, responder(bids, demand, spread(bench.phi, bids.shape), rivals, True)
+            bids = np.minimum(bids, LARGEST_BID)
             bids[0, firm] = last[0, firm]
             if at_rest := bool(np.abs(bids - last).max() <= 1e-6 * np.median(bids)):
                 break
@@ -80,6 +82,11 @@ def irrational_firm(bench: Bench) -> Record:
             {
                 "factor": factor,
                 "at_rest": at_rest,
+                # Rivals all bid zero, so its pay is a setting of the market and not a result.
+                "sole_bidder": bool(
+                    np.isinf(settled.clearing.cost_without[0, firm])
+                    and settled.transfer[0, firm] > 0
+                ),
                 "own_change": rounded(change[firm], before),
                 "rivals_change": rounded(change[rivals].sum(), before),
                 **mean_measures(settled, bench.least_cost),
@@ -96,15 +103,19 @@ def estimation_errors(bench: Bench) -> Record:
     rule = bench.rule
     if not isinstance(rule, Mitigation):
         raise NotApplicable("The mechanism uses no estimate of costs.")
-    draws = affordable(len(_ESTIMATE_SPREADS) * bench.effort.solving, 20, 2)
+    draws = affordable(len(_ESTIMATE_SPREADS) * bench.effort.solving, 20, 2, allowance=30.0)
     errors = bench.rng().uniform(-1.0, 1.0, (draws, len(bench.market.firms)))
     points = []
     for size in _ESTIMATE_SPREADS:
-        found = []
+        found, at_floors = [], []
         for drawn in errors:
             misled = copy.copy(rule)
             misled.error = np.maximum(np.add(rule.error, size * drawn), -0.99).tolist()
-            if outcome := Bench(bench.market, misled).solved[0]:
+            trial = Bench(bench.market, misled)
+            assert isinstance(trial.rule, Mitigation)
+            floors = trial.rule.floors(np.array([bench.market.demand]))
+            at_floors.append(trial.settle(floors).social_cost[0])
+            if outcome := trial.solved[0]:
                 found.append(outcome)
         costs = [outcome.social_cost for outcome in found] or [np.nan]
         points.append(
@@ -114,6 +125,8 @@ def estimation_errors(bench: Bench) -> Record:
                 "with_losers": sum(bool(bench.losers(outcome)) for outcome in found),
                 "mean": loss(float(np.mean(costs)), bench.least_cost),
                 "worst": loss(max(costs), bench.least_cost),
+                # At the lowest bids that pass, which exist even where an equilibrium does not.
+                "at_floors": loss(float(np.mean(at_floors)), bench.least_cost),
             }
         )
     return {"draws": draws, "points": points}

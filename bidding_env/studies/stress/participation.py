@@ -17,7 +17,8 @@ def exits(bench: Bench) -> Record:
     One at a time, because a departure raises the others' profits and moves a rule's phi. Where
     that would take too many steps, the worst few leave together.
     """
-    outcome, steps = bench.equilibrium, []
+    outcome = bench.equilibrium
+    steps: list[Record] = []
     if not bench.losers(outcome):
         return {"steps": [], "ending": "stable"}
     most = affordable(bench.effort.solving, 60, 2)

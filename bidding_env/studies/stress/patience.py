@@ -7,6 +7,7 @@ is a function of the round's own bids.
 
 import dataclasses
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy.optimize import root
@@ -61,7 +62,7 @@ def learned_phi(bench: Bench) -> Record:
         key: Bench(bench.market, SteadyState(bench.rule, learn))
         for key, learn in (("self_sufficient", balancing_phi), ("per_firm", own_phi))
     }
-    rounds = affordable(games["per_firm"].effort.responding, 60, 2, allowance=30.0)
+    rounds = affordable(games["per_firm"].effort.responding, 60, 2, allowance=10.0)
     uniform = Bench(bench.market, "uniform")
     nash = [uniform.equilibrium.bids] if uniform.solved[0] else []
     return {
@@ -125,5 +126,6 @@ def _stationary(game: Bench, start: Floats) -> Floats | None:
         slope: Floats = (above - below)[free] / (2 * _NUDGE * money)
         return slope
 
-    found = root(slopes, np.zeros(free.sum()), options={"eps": 1e-8, "maxfev": 300, "factor": 1.0})
+    options: Any = {"eps": 1e-8, "maxfev": 300, "factor": 1.0}
+    found = root(slopes, np.zeros(int(free.sum())), options=options)
     return bids_at(found.x) if np.abs(found.fun).max() < 1e-8 else None
