@@ -87,7 +87,9 @@ class PolicyGradient(Agent):
 
         unclipped = features @ self.weights
         mean = np.clip(unclipped, -1, 1)
-        pull = self._scheduled("learning_rate") * advantage * (transition.action - mean)
+        # The further ahead a firm looks, the noisier its advantages are.
+        rate = self._scheduled("learning_rate") * np.sqrt(1 - self.seat.discount)
+        pull = rate * advantage * (transition.action - mean)
         # Past a bound payoffs are level, so nothing else would bring the mean back.
         pull += np.clip(mean - unclipped, -noise, noise)
         self._velocity *= self.settings["momentum"]

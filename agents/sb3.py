@@ -169,8 +169,8 @@ class PPO(_OnPolicy):
     defaults: ClassVar[dict[str, Any]] = {
         "learning_rate": 3e-3,
         "final_learning_rate": 1e-5,
-        "noise": 0.25,
-        "final_noise": 0.004,
+        "noise": 0.15,
+        "final_noise": 0.002,
         "net_arch": [32, 32],
         "scale_rewards": True,
         "n_steps": 0,
@@ -181,12 +181,12 @@ class PPO(_OnPolicy):
 
 class A2C(_OnPolicy):
     algorithm = stable_baselines3.A2C
-    steps, updates = 800, 800
+    steps, updates = 600, 600
     defaults: ClassVar[dict[str, Any]] = {
         "learning_rate": 2e-3,
         "final_learning_rate": 5e-6,
-        "noise": 0.25,
-        "final_noise": 0.004,
+        "noise": 0.15,
+        "final_noise": 0.002,
         "net_arch": [32, 32],
         "scale_rewards": True,
         "n_steps": 0,

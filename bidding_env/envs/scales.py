@@ -74,16 +74,21 @@ def place_bids(actions: Floats, firms: Ints, knee: Floats, rate: Floats, bids: F
 
     Squaring is several times quicker than `exp`, and gives the same bits on every platform.
     """
-    broken = -1
+    markets, broken = len(actions), -1
+    growth = np.empty(markets)
     for column in range(len(firms)):
         i = firms[column]
         own_rate, own_knee = rate[i], knee[i]
-        for k in range(len(actions)):
+        for k in range(markets):
             action = np.float64(actions[k, column])
             if action != action:
                 broken = i
-            growth = own_rate * (min(max(action, -1.0), 1.0) + 1)
+            growth[k] = own_rate * (min(max(action, -1.0), 1.0) + 1)
+        for k in range(markets):  # on its own, this loop becomes vector instructions
+            value = growth[k]
             for _ in range(_SQUARINGS):
-                growth *= 2 + growth
-            bids[k, i] = own_knee * growth
+                value *= 2 + value
+            growth[k] = own_knee * value
+        for k in range(markets):
+            bids[k, i] = growth[k]
     return broken

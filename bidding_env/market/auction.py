@@ -1,6 +1,8 @@
 """What the operator knows before a round, and what it knows after one. True costs are in neither."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..arrays import Floats, Ints
 from .network import Network
@@ -16,6 +18,11 @@ class Auction:
     sole_bidder_transfer: Floats
     network: Network | None
     buses: Ints
+
+    @cached_property
+    def limited(self) -> bool:
+        """Whether any firm has a capacity."""
+        return bool(self.capacities.min() < math.inf)
 
 
 @dataclass(slots=True, eq=False)

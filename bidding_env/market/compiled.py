@@ -20,6 +20,7 @@ _LARGE_ARRAY = 2000
 _allowance_seconds = 0.8
 _unregistered: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
 _helper_files: set[str] = set()
+_allocating: set[Callable[..., Any]] = set()
 
 
 def prefer_compiled() -> None:
@@ -33,6 +34,12 @@ def helper(function: F, compiled: Callable[..., Any] | None = None) -> F:
     _unregistered.append((function, compiled or function))
     _helper_files.add(function.__code__.co_filename)
     return function
+
+
+def allocating_helper(function: F) -> F:
+    """A helper that makes new arrays."""
+    _allocating.add(function)
+    return helper(function)
 
 
 def kernel(function: F) -> F:
@@ -65,10 +72,12 @@ def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
     options = {"error_model": "numpy"}
     while _unregistered:
         stand_in, body = _unregistered.pop()
-        numba.extending.overload(stand_in, jit_options=options, strict=False)(_constant(body))
+        # Counting references to the arrays that a helper is passed would cost more than its work.
+        inlined = {**options, "forceinline": True, "_nrt": stand_in in _allocating}
+        numba.extending.overload(stand_in, jit_options=inlined, strict=False)(_constant(body))
     # Numba's cache watches only the kernel's own file. A name that carries a digest of the
     # helpers' files keeps it from serving old code after one of those changes.
-    used = sorted(_helper_files & _files_reached(function, set()))
+    used = [__file__, *sorted(_helper_files & _files_reached(function, set()))]
     digest = hashlib.sha256(b"".join(Path(name).read_bytes() for name in used)).hexdigest()
     function.__qualname__ = f"{function.__name__}_{digest[:8]}"
     try:

@@ -59,9 +59,12 @@ def _account(
 ) -> int:
     """Fill `accounts`, and return a firm whose payment is not finite, or -1."""
     for k in range(dispatch.shape[0]):
+        rejected = price[k] == 0
+        for i in range(dispatch.shape[1] if rejected else 0):  # on a network, 0 can be a real price
+            rejected = rejected and dispatch[k, i] == 0
         for i in range(dispatch.shape[1]):
             transfer = payments[k, i] - revenue[k, i]
-            if price[k] == 0 and dispatch[k].max() == 0:  # rejected: nobody is paid
+            if rejected:  # nobody is paid
                 transfer = 0.0
             elif not abs(transfer) < np.inf:
                 if cost_without[k, i] < np.inf:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .compiled import helper
+from .compiled import allocating_helper, helper
 
 TOP, FIXED, DECLARED, SLOPE, SLOPE_ERROR, RANK, KINK = range(7)
 NOBODY = -1
@@ -21,13 +21,13 @@ NOBODY = -1
 CLOSE = 1 - 1e-12
 
 
-@helper
+@allocating_helper
 def empty_curve(firms: int) -> Floats:
     return np.empty((7, firms + 1))
 
 
 @helper
-def _add(total: float, error: float, term: float) -> tuple[float, float]:
+def add(total: float, error: float, term: float) -> tuple[float, float]:
     """Neumaier's sum. With the error kept, taking a huge bid out again leaves the small ones."""
     result = total + term
     return result, error + ((max(total, term) - result) + min(total, term))
@@ -54,7 +54,7 @@ def build(
             curve[KINK, firm] = capacities[firm] / bid
             kinks += 1
         else:
-            slope, error = _add(slope, error, bid)
+            slope, error = add(slope, error, bid)
     curve[TOP, kinks], curve[SLOPE, kinks], curve[SLOPE_ERROR, kinks] = cap, slope, error
     curve[FIXED, 0] = curve[DECLARED, 0] = 0.0
     if kinks:
@@ -62,7 +62,7 @@ def build(
     return kinks
 
 
-@helper
+@allocating_helper
 def _sort_kinks(curve: Floats, bids: Floats, market: int, capacities: Floats, kinks: int) -> None:
     order = np.argsort(curve[KINK, : len(capacities)], kind="mergesort")
     for m in range(kinks):
@@ -71,7 +71,7 @@ def _sort_kinks(curve: Floats, bids: Floats, market: int, capacities: Floats, ki
         curve[FIXED, m + 1] = curve[FIXED, m] + capacities[firm]
         curve[DECLARED, m + 1] = curve[DECLARED, m] + 0.5 * capacities[firm] * curve[TOP, m]
     for m in range(kinks - 1, -1, -1):
-        curve[SLOPE, m], curve[SLOPE_ERROR, m] = _add(
+        curve[SLOPE, m], curve[SLOPE_ERROR, m] = add(
             curve[SLOPE, m + 1], curve[SLOPE_ERROR, m + 1], bids[market, order[m]]
         )
 
@@ -87,6 +87,12 @@ def segment(curve: Floats, m: int, firm: int, bid: float, capacity: float) -> tu
         else:
             slope -= bid
     return fixed, declared, max(slope + curve[SLOPE_ERROR, m], 0.0)
+
+
+@helper
+def price_for(load: float, slope: float, top: float) -> Any:
+    """The price at which bids that sum to `slope` supply `load`, at most `top`."""
+    return min(load / slope, top) if slope > 0 else top
 
 
 @helper
@@ -110,22 +116,23 @@ def cover(
         else:
             low = m + 1
     fixed, _, slope = segment(curve, low, firm, bid, capacity)
-    slope += new_slope
-    price = (load - fixed - new_fixed) / slope if slope > 0 else np.inf
-    return low, min(price, curve[TOP, low])
+    return low, price_for(load - fixed - new_fixed, slope + new_slope, curve[TOP, low])
 
 
 @helper
-def declared_cost(
-    curve: Floats, m: int, firm: int, bid: float, capacity: float, price: float, load: float
-) -> Any:
-    """What all but `firm` declare at `price`, with what they leave of `load` shed at that price."""
+def shortfall(fixed: float, slope: float, price: float, load: float) -> Any:
+    """What a segment leaves of `load` at `price`. Only at the cap is this more than rounding."""
+    supplied = fixed + slope * price
+    return load - supplied if supplied < load * CLOSE else 0.0
+
+
+@helper
+def declared_cost(part: tuple[Any, Any, Any], price: float, load: float) -> Any:
+    """What the firms of a `segment` declare at `price`, with their shortfall shed at that price."""
     if price == np.inf:
         return np.inf
-    fixed, declared, slope = segment(curve, m, firm, bid, capacity)
-    supplied = fixed + slope * price
-    shed = load - supplied if supplied < load * CLOSE else 0.0
-    return declared + price * (0.5 * slope * price + shed)
+    fixed, declared, slope = part
+    return declared + price * (0.5 * slope * price + shortfall(fixed, slope, price, load))
 
 
 @helper
