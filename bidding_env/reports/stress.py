@@ -23,7 +23,8 @@ TESTS = {
     "exits": (
         "Firms that leave",
         "The firm that loses most leaves and the market is solved again, until nobody loses. A "
-        "rule for φ applies afresh each time. In a large market the worst few leave together.",
+        "rule for φ applies afresh each time. In a large market the worst few leave together. "
+        "The loss is measured against the least cost with every firm.",
         "The market as firms leave. A line ends where nobody loses or no equilibrium is found.",
     ),
     "coalitions": (

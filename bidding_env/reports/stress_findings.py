@@ -61,9 +61,10 @@ def _state(measures: Record | None) -> str:
         return "no equilibrium was found"
     if measures["price"] is None:
         return "all bids are zero, so the market rejects them"
+    shed = f" with {number(measures['shed'], 3)} MW shed" if measures.get("shed") else ""
     return (
-        f"the price is {number(measures['price'])}, the efficiency loss is {loss(measures)} and "
-        f"{_budget(measures['operator_payment'])}"
+        f"the price is {number(measures['price'])}{shed}, the efficiency loss is {loss(measures)} "
+        f"and {_budget(measures['operator_payment'])}"
     )
 
 
@@ -277,12 +278,18 @@ def learners(card: Record) -> str:
     )
     if found["at_bound"]:
         text += f"The bid range holds back {listed(list(found['at_bound']))}. "
+    if not forced["at_rest"]:
+        text += "Their bids never come to rest, so this is one round of many that differ. "
     text += f"Forced to deviate for a round, {forced['firm']} {_gains(forced['gain'])}"
     if not forced["punished"]:
         return f"{text}, and rivals do not punish it."
     enough = "enough" if forced["deterred"] else "too little"
     harm = number(forced["harm"])
-    return f"{text}. Rivals punish it: their reaction costs it {harm}, {enough} to deter it."
+    moves = [abs(change) for change in forced["rivals_bid_change"] if change is not None]
+    return (
+        f"{text}. Rivals punish it: their total bid moves by up to "
+        f"{percent(max(moves, default=None))}, which costs it {harm}, {enough} to deter it."
+    )
 
 
 def trade_off(card: Record) -> str:

@@ -30,7 +30,7 @@ def _at(*path: str) -> Value:
         found: float | None = record and record.get(path[-1])
         if not record or path[-1] != "loss_share":
             return found
-        return record["loss"] if found is None else 100 * found  # type: ignore[no-any-return]
+        return record["loss"] if found is None else 100 * found
 
     return value
 
@@ -284,19 +284,23 @@ def stability(cards: Cards) -> Figure:
 
 
 def learners(cards: Cards) -> Figure:
-    def path(card: Record) -> list[Record]:
-        forced = card["learners"]["deviation"]
-        rounds = zip(forced["rivals_bid_change"], forced["profit_change"], strict=True)
-        return [
-            {"round": k, "bids": bids and 100 * bids, "profit": profit}
-            for k, (bids, profit) in enumerate(rounds, 1)
-        ]
-
-    panels = {
-        "Change in rivals' total bid, %": _at("bids"),
-        "What that does to the deviator's profit": _at("profit"),
+    """A column per mechanism, since their reactions differ by orders of magnitude."""
+    columns = list(_tested(cards, "learners"))
+    measures = {
+        "rivals_bid_change": ("Rivals' total bid, % change", 100),
+        "profit_change": ("Effect on the deviator's profit", 1),
     }
-    return _lines(cards, "learners", "round", "Rounds after the deviation", panels, path)
+    with drawing(2, len(columns), (_WIDTH, 4.8), sharex=True) as (figure, axes):
+        for column, (k, name, card) in zip(axes.T, columns, strict=True):
+            for panel, (key, (_, unit)) in zip(column, measures.items(), strict=True):
+                changes = unit * np.array(card["learners"]["deviation"][key], dtype=np.float64)
+                panel.plot(np.arange(len(changes)) + 1, changes, markersize=3, **_style(k))
+                panel.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
+            column[0].set_title(name)
+        for panel, (title, _) in zip(axes[:, 0], measures.values(), strict=True):
+            panel.set_ylabel(title)
+        figure.supxlabel("Rounds after the deviation", fontsize="medium")
+    return figure
 
 
 def trade_off(cards: Cards) -> Figure:

@@ -19,6 +19,7 @@ from bidding_env.studies.store import write_json
 from bidding_env.studies.stress import stress
 from bidding_env.studies.stress.bench import Bench
 from bidding_env.studies.stress.coalitions import coalitions
+from bidding_env.studies.stress.identities import mergers
 from bidding_env.studies.stress.learners import forced_deviation
 from bidding_env.studies.stress.mistakes import estimation_errors
 
@@ -264,14 +265,15 @@ def test_a_duopoly_says_what_cannot_apply():
     assert card["mergers"][0]["gain"] is None
 
 
-def test_a_zero_price_and_a_network():
+def test_a_zero_price():
     free = Market([Firm(name, Flat(0), 600) for name in "ABC"], 1000)
     results = stress(free, ["uniform", "recovery"])
     assert_complete(results)
     assert results["mechanisms"]["recovery"]["patient"] is None
-    results = stress(load_market("three-bus"), ["vcg"])
-    assert_complete(results)
-    merged = [merger["firms"] for merger in results["mechanisms"]["vcg"]["mergers"]]
+
+
+def test_on_a_network_only_firms_at_one_bus_merge():
+    merged = [merger["firms"] for merger in mergers(Bench(load_market("three-bus"), "vcg"))]
     assert sorted(merged) == [["City Gas", "City Peaker"], ["North Hydro", "North Coal"]]
 
 

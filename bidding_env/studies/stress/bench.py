@@ -162,6 +162,7 @@ def mean_measures(settled: Settlement, least_cost: ArrayLike) -> Record:
         "rejected": int((~cleared).sum()),
         "price": price.mean(),
         "price_spread": price.std(),
+        "shed": settled.clearing.shed[cleared].mean(),
         **loss(settled.social_cost[cleared].mean(), float(least.mean())),
         "operator_payment": paid.mean(),
         "budget_spread": paid.std(),

@@ -57,8 +57,8 @@ def coalitions(bench: Bench, bid_range: BidRange) -> list[Record]:
 def _coalition(bench: Bench, members: list[int], bid_range: BidRange) -> Record:
     (low, high), before = bid_range, bench.equilibrium
     gain, bids = best_joint_bids(bench, members, bid_range)
-    own, wider, widest = bids[members], gain, gain
-    if gain > 0 and (own.min() < 1.01 * low or own.max() > high / 1.01):
+    moved, wider, widest = bids[bids != before.bids], gain, gain
+    if np.any((moved < 1.01 * low) | (moved > high / 1.01)):
         wider, further = best_joint_bids(bench, members, (low / 10, high * 10), bids)
         widest = best_joint_bids(bench, members, (low / 100, high * 100), further)[0]
     at_edge = wider - gain > 1e-4 * gain + noise(before)
@@ -66,7 +66,7 @@ def _coalition(bench: Bench, members: list[int], bid_range: BidRange) -> Record:
     return {
         "firms": [bench.market.firms[i].name for i in members],
         "gain": gain,
-        "bids": own,
+        "bids": bids[members],
         "price": settled.clearing.price[0],
         "operator_payment": settled.transfer.sum(),
         "at_edge": at_edge,
@@ -96,7 +96,7 @@ def best_joint_bids(
         trials = np.vstack([start[members], np.clip(scaled, *bid_range)])
     starts = trials[np.argsort(-profit(trials), kind="stable")[:_STARTS]]
     moves = _moves(len(members), leaders, bench.rng())
-    steps = int(np.clip(2 / (len(moves) * bench.effort.settling), 10, 200))
+    steps = int(np.clip(2 / (len(moves) * bench.effort.settling), 10, 100 * min(len(members), 15)))
     value, own = max(
         (_climb(profit, point, moves, steps, bid_range) for point in starts), key=lambda p: p[0]
     )
@@ -111,7 +111,7 @@ def _openings(bids: Floats, effective: Floats, leaders: Any, bid_range: BidRange
     levels = np.geomspace(*bid_range, _GRID if len(bids) == 2 else 7)
     lead, rest = (grid.ravel() for grid in np.meshgrid(levels, levels))
     factors = np.geomspace(1e-3, 10.0, 17)
-    blocks = [bids[None], np.clip(np.outer(factors, effective), *bid_range)]
+    blocks = [bids[None], np.clip(np.outer(factors, effective), *bid_range) * (bids > 0)]
     for firm in leaders[: 1 if len(bids) == 2 else MOST_PAIRED]:
         blocks.append(np.repeat(rest[:, None], len(bids), axis=1))
         blocks[-1][:, firm] = lead
@@ -129,8 +129,10 @@ def _climb(
     profit: Callable[[Floats], Floats], own: Floats, moves: Floats, steps: int, bid_range: BidRange
 ) -> tuple[float, Floats]:
     value, stride = float(profit(own[None])[0]), 0.5
+    mixed = np.count_nonzero(moves, axis=1)[:, None] > 1
     for _ in range(steps):
-        trials = np.where(moves == 0, own, np.clip(own * np.exp(stride * moves), *bid_range))
+        stays = (moves == 0) | (mixed & (own == 0))  # an idle firm joins only where that pays
+        trials = np.where(stays, own, np.clip(own * np.exp(stride * moves), *bid_range))
         values = profit(trials)
         if values.max() > value + 1e-13 * abs(value):
             value, own, stride = float(values.max()), trials[values.argmax()], min(2 * stride, 4.0)

@@ -67,11 +67,12 @@ def forced_deviation(bench: Bench, policies: Policies) -> Record:
     bids[1, firm] = best
     first = engine.step(bids)[0]
     gain = first.net_profit[1, firm] - first.net_profit[0, firm]
-    effects, reactions = [], []
+    effects, reactions, undisturbed = [], [], []
     for _ in range(_FOLLOWED):
         bids, phi = policies.bids(engine.observations), engine.phi[1]
         rivals = np.delete(bids, firm, axis=1).sum(axis=1)
         reactions.append(rivals[1] / rivals[0] - 1 if rivals[0] > 0 else np.nan)
+        undisturbed.append(bids[0])
         compared = bids.copy()
         compared[0, firm] = bids[1, firm]
         profit = settle_batch(market, bench.rule, compared, market.demand, phi).net_profit[:, firm]
@@ -81,6 +82,7 @@ def forced_deviation(bench: Bench, policies: Policies) -> Record:
     punished = harm > _FELT * first.clearing.revenue[0].mean()
     return {
         "firm": market.firms[firm].name,
+        "at_rest": np.ptp(undisturbed, axis=0).max() <= 0.01 * np.mean(undisturbed),
         "usual_bid": usual,
         "bid": best,
         "gain": gain,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...equilibria.phi import resolve_phi
-from .bench import Bench, Record
+from .bench import Bench, Record, loss
 from .effort import NotApplicable, affordable
 
 
@@ -17,7 +17,7 @@ def exits(bench: Bench) -> Record:
     One at a time, because a departure raises the others' profits and moves a rule's phi. Where
     that would take too many steps, the worst few leave together.
     """
-    outcome = bench.equilibrium
+    outcome, least_cost = bench.equilibrium, bench.least_cost
     steps: list[Record] = []
     if not bench.losers(outcome):
         return {"steps": [], "ending": "stable"}
@@ -37,6 +37,8 @@ def exits(bench: Bench) -> Record:
         if bench.solved[0] is None:
             return {"steps": steps, "ending": "no equilibrium"}
         outcome = bench.equilibrium
+        # The plants that left still exist, so doing without them is part of the loss.
+        steps[-1]["equilibrium"] |= loss(outcome.social_cost, least_cost)
     return {"steps": steps, "ending": "stable"}
 
 
