@@ -143,7 +143,7 @@ def find_agent(name: str) -> type[Agent]:
         try:
             found = registered[name].load()
         except ModuleNotFoundError as error:
-            extra = error.name in ("stable_baselines3", "torch")
+            extra = str(error.name).startswith(("stable_baselines3", "torch"))
             way_out = install_hint("sb3") if extra else "install it"
             raise InputError(f"the agent {name} needs {error.name}; {way_out}") from error
     else:

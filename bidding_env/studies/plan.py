@@ -43,6 +43,11 @@ class Training:
         number("tolerance", self.tolerance, 0.0, 1.0, above=True)
         if self.observe is not None:
             choice("observe", self.observe, OBSERVATIONS)
+        if not isinstance(self.baseline, bool):
+            raise InputError(f"baseline is {self.baseline!r}; give true or false")
+        tables = self.settings.values() if isinstance(self.settings, Mapping) else [None]
+        if not all(isinstance(table, Mapping) for table in tables):
+            raise InputError(f"settings is {self.settings!r}; give a table for each agent's name")
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Training":

@@ -1,0 +1,149 @@
+import json
+import subprocess
+import sys
+import threading
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from cases import ENE_BIDS, PAPER
+from numpy.testing import assert_allclose, assert_array_equal
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+from bidding_agents import sb3
+from bidding_env import BatchEnv, InputError, Transition, load_market, load_policies, train
+from bidding_env.envs.policies import make_seat
+from bidding_env.envs.scales import Scales
+
+EVERY_LEARNER = ["ppo+a2c+sac", "td3+policy-gradient+no-regret", "q-learning"]
+
+
+@pytest.mark.parametrize(("mechanism", "verdict"), [("uniform", "nash"), ("recovery", "efficient")])
+@pytest.mark.parametrize(("agent", "error"), [("best-response", 1e-6), ("policy-gradient", 2e-3)])
+def test_agents_find_both_equilibria_from_far_away(agent, error, mechanism, verdict):
+    run = train(PAPER, agent, mechanism)
+    assert run.initial_bid_error > 0.4
+    assert run.bid_error < error
+    assert run.verdict == verdict
+    assert 0 < run.rounds_to_tolerance <= run.rounds
+
+
+def test_ppo_finds_the_efficient_equilibrium_with_default_settings():
+    run = train(PAPER, "ppo", "recovery")
+    assert run.initial_bid_error > 0.5
+    assert_allclose(run.final.bids, ENE_BIDS, rtol=0.01)
+    weights = [{p.data_ptr() for p in a.model.policy.parameters()} for a in run.policies.agents]
+    assert not (weights[0] & weights[1] or weights[1] & weights[2])
+    for agent in run.policies.agents:
+        assert agent.model.num_timesteps == run.rounds
+        assert agent.model.policy.optimizer.param_groups[0]["lr"] == pytest.approx(1e-5)
+
+
+@pytest.mark.parametrize(
+    ("agent", "rounds", "error"),
+    [("a2c", 40_000, 0.1), ("sac", 100_000, 0.2), ("td3", 100_000, 0.3), ("no-regret", None, 0.05),
+     ("q-learning", 200_000, 0.15)],
+)  # fmt: skip
+def test_each_other_learner_finds_its_best_response_to_fixed_rivals(agent, rounds, error):
+    run = train(PAPER, f"{agent}+truthful+truthful", rounds=rounds)
+    assert run.bid_error < error < run.initial_bid_error
+
+
+def test_a_policy_is_judged_at_each_level_of_random_demand():
+    run = train(load_market("random-demand"), "policy-gradient")
+    assert [level.demand for level in run.levels] == [7600, 8800, 10000, 11200, 12400]
+    for level in run.levels:
+        assert level.price == pytest.approx(10 + level.demand / 1400, rel=0.01)
+    assert run.verdict == "efficient"
+
+
+def test_one_model_taking_turns_learns_exactly_as_it_would_alone():
+    class Hill(gym.Env):
+        observation_space = action_space = gym.spaces.Box(-1, 1, (1,), np.float32)
+
+        def reset(self, *, seed=None, options=None):
+            return np.float32([0.5]), {}
+
+        def step(self, action):
+            return np.float32([0.5]), -float(action[0] - 0.3) ** 2, False, False, {}
+
+    seat = make_seat(0, Scales.of(PAPER), 1, num_envs=4, steps=8, discount=0.9, seed=3)
+    agent = sb3.PPO(seat, noise=0, scale_rewards=False, n_steps=4)
+    plain = agent.algorithm("MlpPolicy", DummyVecEnv([Hill] * 4), **agent._arguments())
+    plain.set_logger(sb3.Logger(None, []))
+    plain.learn(32)
+    seen = np.full((4, 1), 0.5, np.float32)
+    for _ in range(8):
+        action = agent.act(seen, True)[:, 0]
+        reward = -((action - 0.3).astype(float) ** 2)
+        agent.learn(Transition(seen, action, reward, seen, np.zeros(4, bool), seen))
+    agent.close()
+    for ours, theirs in zip(agent.model.policy.parameters(), plain.policy.parameters(), strict=True):
+        assert torch.equal(ours, theirs)
+
+
+def test_a_budget_that_fits_no_rollout_ends_and_reports_the_real_rounds():
+    threads = threading.active_count()
+    settings = {"ppo": {"n_steps": 4}, "a2c": {"n_steps": 5}}
+    run = train(PAPER, "ppo+a2c+best-response", rounds=59, num_envs=8, settings=settings)
+    assert run.rounds == run.policies.agents[0].model.num_timesteps == 56
+    assert threading.active_count() == threads
+
+
+_ELSEWHERE = """
+import json, sys, numpy as np, bidding_env as be
+market, seen = be.load_market("random-demand"), np.load(sys.argv[1] + "/seen.npy")
+lineups = sys.argv[2:]
+loaded = [be.load_policies(f"{sys.argv[1]}/{x}", market).bids(seen).tolist() for x in lineups]
+again = [be.train(market, x, rounds=640, num_envs=16, discount=0.9).final.bids.tolist() for x in lineups]
+print(json.dumps([loaded, again]))
+"""
+
+
+def test_a_new_process_loads_the_same_policies_and_repeats_the_same_seed(tmp_path):
+    market = load_market("random-demand")
+    seen = BatchEnv(market, 5, observe="bids").step(np.zeros((5, 3, 1)))[0]
+    np.save(tmp_path / "seen.npy", seen)
+    options = {"rounds": 640, "num_envs": 16, "discount": 0.9}
+    runs = [train(market, lineup, **options) for lineup in EVERY_LEARNER]
+    for run in runs:
+        run.policies.save(tmp_path / run.agents)
+    command = [sys.executable, "-c", _ELSEWHERE, str(tmp_path), *EVERY_LEARNER]
+    loaded, again = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    assert_array_equal(loaded, [run.policies.bids(seen) for run in runs])
+    assert_array_equal(again, [run.final.bids for run in runs])
+    assert not np.array_equal(train(market, EVERY_LEARNER[0], seed=1, **options).final.bids, again[0])
+    with pytest.raises(InputError, match=r"do not fit.*demand"):
+        load_policies(tmp_path / "q-learning", PAPER)
+
+
+def test_policies_serve_as_frozen_rivals():
+    run = train(PAPER, "policy-gradient", rounds=25_600, observe="bids")
+    env = gym.make("BiddingEnv-v0", rivals=run.policies, action="bid", observe="demand")
+    env.reset()
+    for _ in range(50):
+        observation, _, _, _, info = env.step(np.float32(run.final.bids[:1]))
+    assert observation.shape == (1,)
+    assert info["price"] == pytest.approx(run.final.price, rel=1e-5)
+    with pytest.raises(InputError, match="do not fit"):
+        gym.make("BiddingEnv-v0", market="duopoly", rivals=run.policies)
+
+
+@pytest.mark.parametrize(
+    ("agents", "options", "message"),
+    [
+        ("ppo", {"settings": {"ppo": {"n_epoch": 2}}}, "did you mean 'n_epochs'"),
+        ("ppo", {"settings": {"ppo": {"n_epochs": "x"}}}, "n_epochs is 'x'"),
+        ("ppo", {"settings": {"sac": {}}}, "unknown agent in the settings 'sac'"),
+        ("no-regret", {"settings": {"no-regret": {"grid_size": 1}}}, "grid_size is 1"),
+        ("pop", {}, "did you mean 'ppo'"),
+        ("ppo+ppo", {}, "has 2 agents"),
+        ("json:JSONDecoder", {}, "subclass"),
+        ("nowhere:Agent", {}, "cannot load"),
+        ("random", {"discout": 0.5}, "did you mean 'discount'"),
+    ],
+)
+def test_bad_requests_are_named(agents, options, message):
+    with pytest.raises(InputError, match=message):
+        train(PAPER, agents, **options)

@@ -1,0 +1,61 @@
+"""Agents that do as a test tells them."""
+
+import os
+import time
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from bidding_env import Agent
+
+
+class Puppet(Agent):
+    """Bids `bids[firm]`, times `exp(drift * steps + swing * (-1)^steps)`."""
+
+    defaults: ClassVar = {"bids": [400, 80, 80], "drift": 0.0, "swing": 0.0}
+    steps, num_envs = 40, 4
+
+    def __init__(self, seat, **settings):
+        super().__init__(seat, **settings)
+        self.seen = []
+
+    def act(self, observation, explore):
+        step, settings = len(self.seen), self.settings
+        factor = np.exp(settings["drift"] * step + settings["swing"] * (-1) ** step)
+        action = self.seat.scales.to_action(settings["bids"][self.seat.firm] * factor)
+        return np.repeat(action, len(observation))
+
+    def learn(self, transition):
+        self.seen.append(transition)
+
+
+class Explorer(Puppet):
+    wants_baseline = True
+
+    def act(self, observation, explore):
+        return super().act(observation, explore) + explore * self.rng.normal(0, 0.05, len(observation))
+
+
+class Raises(Puppet):
+    def learn(self, transition):
+        print("about to fail")
+        raise RuntimeError("broken on purpose")
+
+
+class Dies(Puppet):
+    def learn(self, transition):
+        os._exit(7)
+
+
+class Waits(Puppet):
+    """While the file `gate` exists, it stalls, and leaves its process id beside that file."""
+
+    defaults: ClassVar = {**Puppet.defaults, "gate": ""}
+
+    def learn(self, transition):
+        gate, deadline = Path(self.settings["gate"]), time.monotonic() + 120
+        while gate.exists() and time.monotonic() < deadline:
+            gate.with_name(f"{os.getpid()}.pid").touch()
+            time.sleep(0.05)
+        super().learn(transition)
