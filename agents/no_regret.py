@@ -69,7 +69,8 @@ class NoRegret(Agent):
         for band in np.unique(bands) if explore else ():
             here = bands == band
             arms[here] = self.rng.choice(len(self.grid), here.sum(), p=self._strategy(band)[1])
-        return self.grid[arms]
+        actions: Floats = self.grid[arms]
+        return actions
 
     def learn(self, transition: Transition) -> None:
         bands, arms = self._band(transition.observation), self.grid.searchsorted(transition.action)

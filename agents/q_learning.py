@@ -77,7 +77,8 @@ class QLearning(Agent):
             first, last = self.settings["exploration"], self.settings["final_exploration"]
             wild = self.rng.random(len(arms)) < shrinking(first, last, self._step / self.seat.steps)
             arms[wild] = self.rng.integers(len(self.grid), size=wild.sum())
-        return self.grid[arms]
+        actions: Floats = self.grid[arms]
+        return actions
 
     def learn(self, transition: Transition) -> None:
         targets = transition.reward

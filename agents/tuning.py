@@ -37,4 +37,5 @@ class RewardScaler:
             rewards = np.clip(rewards, *(self._mean + 100 * self._spread * np.array([-1, 1])))
         self._mean += rate * (rewards.mean() - self._mean)
         self._spread += rate * (np.sqrt(np.mean((rewards - self._mean) ** 2)) - self._spread)
-        return np.clip((rewards - self._mean) / (self._spread or 1.0), -10, 10)
+        scaled: Floats = np.clip((rewards - self._mean) / (self._spread or 1.0), -10, 10)
+        return scaled

@@ -18,8 +18,8 @@ class ArrayVecEnv(VecEnv):
     def __init__(
         self,
         num_envs: int,
-        observation_space: spaces.Box,
-        action_space: spaces.Box,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
         render_mode: str | None = None,
     ) -> None:
         self.render_mode = render_mode

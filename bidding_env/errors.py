@@ -75,7 +75,7 @@ def import_named(kind: str, path: str) -> Any:
 
 def install_hint(extra: str) -> str:
     """How to get an optional extra."""
-    return f"install the extra, from a clone with: pip install '.[{extra}]' (or 'bidding-env[{extra}]')"
+    return f"install the extra: pip install 'bidding-env[{extra}]' (in a clone, '.[{extra}]')"
 
 
 def _shown(value: Any) -> str:

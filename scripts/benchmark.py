@@ -1,8 +1,8 @@
 """Measure speed and memory, with every peer in the same run. Needs the `benchmark` extra.
 
-    python scripts/benchmark.py [envs] [scaling] [training] [memory] [commands]
+    python scripts/benchmark.py [commands] [envs] [scaling] [training] [memory]
 
-Rates use the process's CPU time on one core; each is the best of several interleaved trials.
+Rates use the process's CPU time on one core; each is the best of 100 interleaved trials.
 """
 
 import itertools
@@ -43,7 +43,7 @@ def single(env: Any) -> Callable[[], None]:
 
 def seconds_per_call(calls: int, *functions: Callable[[], Any]) -> list[float]:
     best = [float("inf")] * len(functions)
-    for _ in range(9):
+    for _ in range(100):
         for k, function in enumerate(functions):
             start = time.process_time()
             for _ in range(calls):
@@ -63,11 +63,11 @@ def envs() -> None:
 
     pairs = {
         "BatchEnv, 4096 markets / vector CartPole": (
-            4096, 300, batched(be.BatchEnv(num_envs=4096)), batched(cartpole)),
+            4096, 100, batched(be.BatchEnv(num_envs=4096)), batched(cartpole)),
         "BiddingEnv-v0 / Pendulum-v1": (
-            1, 5000, single(gym.make("BiddingEnv-v0")), single(gym.make("Pendulum-v1"))),
+            1, 500, single(gym.make("BiddingEnv-v0")), single(gym.make("Pendulum-v1"))),
         "PettingZoo, 3 firms / econgym Cournot": (
-            1, 5000, stepper(firms, joint, lambda _: not firms.agents),
+            1, 500, stepper(firms, joint, lambda _: not firms.agents),
             stepper(CournotEnv(), lambda: rng.uniform(0, 40, 3), lambda _: False)),
     }  # fmt: skip
     for name, (size, calls, *steps) in pairs.items():
@@ -93,7 +93,7 @@ def peak_bytes(function: Callable[[], Any]) -> int:
 def scaling() -> None:
     for count in (10, 100, 1000):
         step = batched(be.BatchEnv(fleet(count), num_envs=64))
-        seconds = seconds_per_call(10_000 // count, step)[0] / 64
+        seconds = seconds_per_call(1000 // count, step)[0] / 64
         print(
             f"{count} firms with capacities: {1e6 * seconds:.2f} us a round, "
             f"{1e9 * seconds / (count * np.log2(count)):.1f} ns per n log2 n, "
@@ -139,7 +139,8 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (envs, scaling, training, memory, commands)}
+    parts = {part.__name__: part for part in (commands, envs, scaling, training, memory)}
+    # Commands go first: a child's peak memory counts that of its parent at the time.
     with threadpool_limits(1):
         for part in sys.argv[1:] or parts:
             parts[part]()

@@ -1,6 +1,6 @@
 """An agent of one's own. From this folder:
 
-    bidding-env run --agents hill_climber:HillClimber,policy-gradient
+bidding-env run --agents hill_climber:HillClimber,policy-gradient
 """
 
 from typing import Any, ClassVar

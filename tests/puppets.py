@@ -34,7 +34,9 @@ class Explorer(Puppet):
     wants_baseline = True
 
     def act(self, observation, explore):
-        return super().act(observation, explore) + explore * self.rng.normal(0, 0.05, len(observation))
+        return super().act(observation, explore) + explore * self.rng.normal(
+            0, 0.05, len(observation)
+        )
 
 
 class Raises(Puppet):

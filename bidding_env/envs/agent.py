@@ -99,7 +99,7 @@ class Agent:
         return {**cls.defaults, **settings}
 
     def act(self, observation: Floats32, explore: bool) -> ArrayLike:
-        """An action in [-1, 1] for each row. Without `explore` it must leave the agent as it was."""
+        """An action in [-1, 1] for each row. Without `explore`, the agent must not change."""
         raise NotImplementedError
 
     def learn(self, transition: Transition) -> None:

@@ -18,7 +18,7 @@ from ..market.market import Market
 from ..market.mechanisms import MechanismLike, Recovery, find_mechanism, incentive
 from ..market.settlement import NET_PROFIT, Settlement, account, checked_bids, clear, spread
 from ..readers import load_market
-from .scales import Scales, place_bids
+from . import scales
 from .streams import Streams
 
 OBSERVATIONS = ("demand", "public", "bids")
@@ -46,15 +46,17 @@ def _report(
     for k in range(markets):
         clock[k] += 1
         ended += 1 if clock[k] >= horizon else 0
-        per_demand = 2 / demand[k]
-        for i in range(firms):
-            rewards[k, i] = accounts[NET_PROFIT, k, i] * units[0, i]
+    for i in range(firms):
+        scale, usual_price, usual_bid = units[0, i], units[1, i], units[2, i]
+        local = prices[i * markets :] if by_bus else prices
+        for k in range(markets):
+            rewards[k, i] = accounts[NET_PROFIT, i, k] * scale
             observations[k, i, 0] = 0.0
-            if width > 1:
-                price = max(prices[k * firms + i] if by_bus else prices[k], 0.0)
-                observations[k, i, 1] = (price - units[1, i]) / (price + units[1, i])
-                observations[k, i, 2] = (bids[k, i] - units[2, i]) / (bids[k, i] + units[2, i])
-                observations[k, i, 3] = min(dispatch[k, i] * per_demand - 1, 1.0)
+        for k in range(markets if width > 1 else 0):
+            price, bid = max(local[k], 0.0), bids[k, i]
+            observations[k, i, 1] = (price - usual_price) / (price + usual_price)
+            observations[k, i, 2] = (bid - usual_bid) / (bid + usual_bid)
+            observations[k, i, 3] = min(dispatch[k, i] * (2 / demand[k]) - 1, 1.0)
     for k in range(markets if width > first_rival else 0):
         for i in range(firms):
             for j in range(firms - 1):
@@ -109,10 +111,11 @@ class Engine:
                 f"num_envs is {num_envs:,} with {self.firms:,} firms, past the limit of "
                 f"{MAX_ENTRIES:,} observed numbers a round; use fewer copies"
             )
-        self.scales = scales = Scales.of(market)
+        self.scales = own = scales.Scales.of(market)
         scaled_rewards = choice("reward", reward, ("scaled", "profit")) == "scaled"
-        self.reward_scale = scales.reward if scaled_rewards else np.ones(self.firms)
-        self._units = np.array([self.reward_scale, scales.price, scales.top / 10])
+        self.reward_scale = own.reward if scaled_rewards else np.ones(self.firms)
+        self._units = np.array([self.reward_scale, own.price, own.top / 10])
+        self._order: Any = "F" if num_envs > 1 else "C"  # the layout that `_report` fills fastest
         self.everyone = np.arange(self.firms)
 
         uses_phi = type(self.mechanism) is Recovery or incentive(self.mechanism) is None
@@ -124,7 +127,7 @@ class Engine:
             self._hours = getattr(market.load, period)
 
         shape = self.num_envs, self.firms
-        self._opening = scales.to_bid(np.zeros(self.firms))
+        self._opening = own.to_bid(np.zeros(self.firms))
         self.streams = Streams(num_envs)
         self.bids, self.phi = spread(self._opening, shape), spread(self._first_phi, shape)
         self.demand, self.deficit = np.full(num_envs, market.demand), np.zeros(num_envs)
@@ -152,7 +155,7 @@ class Engine:
     def seed(self, keys: Any, chosen: Bools | slice = _EVERY) -> None:
         """Start the chosen copies afresh, with `Streams.key`s."""
         self.streams.state[chosen] = keys
-        self.bids, self.phi = self.bids.copy(), self.phi.copy()
+        self.bids, self.phi = self.bids.copy(), self.phi.copy("F")
         self.bids[chosen], self.phi[chosen] = self._opening, self._first_phi
         self.deficit[chosen] = 0.0
 
@@ -165,7 +168,7 @@ class Engine:
         self.clock[chosen] = 0
         if isinstance(self._load, LoadProfile):
             self._hour[chosen] = self.streams.uniform(1, chosen)[:, 0] * len(self._hours)
-        self.observations = self.observations.copy()
+        self.observations = self.observations.copy("K")
         self.observations[chosen] = -1.0
         self.observations[chosen, :, 0] = 0.0
         self._announce(chosen)
@@ -186,7 +189,9 @@ class Engine:
         if not self._scaled_actions:
             bids[:, firms] = values
             checked_bids(self.market, bids)
-        elif (broken := place_bids(values, firms, self.scales.knee, self.scales.rate, bids)) >= 0:
+            return
+        broken = scales.place_bids(values, firms, self.scales.knee, self.scales.rate, bids)
+        if broken >= 0:
             raise InputError(
                 f"the action of firm_{broken} ({self.market.firms[broken].name}) is nan; give a "
                 "number from -1 to 1"
@@ -201,13 +206,13 @@ class Engine:
         clearing = clear(market.auction, mechanism, bids, self.demand, self.phi)
         self.last = settled = account(market, mechanism, clearing)
         self.bids = bids = clearing.bids
-        self.observations = np.empty(self.observations.shape, np.float32)
-        rewards = np.empty(bids.shape)
+        self.observations = np.empty(self.observations.shape, np.float32, self._order)
+        rewards = np.empty(bids.shape, np.float64, self._order)
         ended = _report(
             settled.accounts,
             bids,
             clearing.dispatch,
-            clearing.price if market.network is None else firm_prices(market, settled).ravel(),
+            clearing.price if market.network is None else firm_prices(market, settled).ravel("F"),
             self.demand,
             self._units,
             self._first_rival,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..equilibria.outcome import firm_prices
-from ..market.settlement import Settlement
+from ..market.settlement import COST, NET_PROFIT, TRANSFER, Settlement
 from .engine import Engine
 
 PER_FIRM = ("bid", "dispatch", "revenue", "cost", "transfer", "net_profit")
@@ -52,23 +52,22 @@ def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list
         return [{**blank, "rejected": False} for _ in firms]
     clearing = settled.clearing
     (bids,), (dispatch,) = clearing.bids.tolist(), clearing.dispatch.tolist()
-    (revenue,), ((cost,), (transfer,), (net,)) = (
-        clearing.revenue.tolist(),
-        settled.accounts.tolist(),
-    )
-    price, demand, rejected = clearing.price.item(), clearing.demand.item(), not any(bids)
-    local = None if clearing.bus_prices is None else firm_prices(engine.market, settled)[0].tolist()
-    return [
-        {
-            "price": local[i] if local else price,
-            "demand": demand,
-            "rejected": rejected,
-            "bid": bids[i],
-            "dispatch": dispatch[i],
-            "revenue": revenue[i],
-            "cost": cost[i],
-            "transfer": transfer[i],
-            "net_profit": net[i],
-        }
-        for i in firms
-    ]
+    (revenue,), books, count = clearing.revenue.tolist(), settled.accounts.item, engine.firms
+    price, demand = clearing.price.item(), clearing.demand.item()
+    local = None if clearing.bus_prices is None else firm_prices(engine.market, settled)
+    rejected, infos = not any(bids), []
+    for i in firms:
+        infos.append(
+            {
+                "price": price if local is None else local.item(i),
+                "demand": demand,
+                "rejected": rejected,
+                "bid": bids[i],
+                "dispatch": dispatch[i],
+                "revenue": revenue[i],
+                "cost": books(COST * count + i),
+                "transfer": books(TRANSFER * count + i),
+                "net_profit": books(NET_PROFIT * count + i),
+            }
+        )
+    return infos

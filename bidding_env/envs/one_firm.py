@@ -30,14 +30,15 @@ class OneFirm:
         if isinstance(firm, str):
             firm = engine.market.names.index(choice("firm", firm, engine.market.names))
         self.firm = whole("firm", firm, 0, engine.firms - 1)
-        self._own, self._width = np.array([self.firm]), engine.width_of(observe)
-        self._rivals = find_rivals(rivals, engine, np.delete(engine.everyone, self.firm))
+        self._own, self.width = np.array([self.firm]), engine.width_of(observe)
+        # A bound method is quicker to call than its object.
+        self._rivals = find_rivals(rivals, engine, np.delete(engine.everyone, self.firm)).__call__
         self._draws = rivals != "best-response" if isinstance(rivals, str) else True
-        self.observation_space = engine.observation_space(self._width)
-        self.action_space = engine.action_space(self.firm)
+        self.observation_space: Any = engine.observation_space(self.width)
+        self.action_space: Any = engine.action_space(self.firm)
 
     def observations(self) -> Floats32:
-        return self.engine.observations[:, self.firm, : self._width].copy()
+        return self.engine.observations[:, self.firm, : self.width].copy()
 
     def step(self, actions: Any) -> tuple[Settlement, Floats, int]:
         engine = self.engine

@@ -39,6 +39,7 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._firms = range(engine.firms)
         self.possible_agents = [f"firm_{i}" for i in self._firms]
         self.agents: list[str] = []
+        self._all_or_none = [dict.fromkeys(self.possible_agents, flag) for flag in (False, True)]
         self.observation_spaces = {a: engine.observation_space() for a in self.possible_agents}
         self.action_spaces = {a: engine.action_space(i) for i, a in enumerate(self.possible_agents)}
         engine.seed(Streams.key(np.random.default_rng()))
@@ -64,7 +65,7 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
         if not agents:
             raise InputError("no episode is under way; call reset")
         try:
-            joint: Any = [actions[agent] for agent in agents]
+            joint: Any = [*map(actions.__getitem__, agents)]
         except KeyError as error:
             raise InputError(f"the actions have none for {error}; give one for each firm") from None
         try:
@@ -76,17 +77,13 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
         settled, rewards, ended = engine.step(bids)
         if ended:
             self.agents = []
-        seen, (earned,) = engine.observations, rewards.tolist()
-        infos, one_shot = firm_infos(engine, settled, self._firms), engine.rounds == 1
-        results: tuple[dict[str, Any], ...] = {}, {}, {}, {}, {}
-        for i, agent in enumerate(agents):
-            results[0][agent], results[1][agent], results[4][agent] = (
-                seen[0, i],
-                earned[i],
-                infos[i],
-            )
-            results[2][agent], results[3][agent] = one_shot, ended > 0 and not one_shot
-        return results
+        seen, one_shot = engine.observations, engine.rounds == 1
+        observations, earnings, infos = {}, {}, {}
+        for i, info in enumerate(firm_infos(engine, settled, self._firms)):
+            agent = agents[i]
+            observations[agent], earnings[agent], infos[agent] = seen[0, i], rewards.item(i), info
+        flags = self._all_or_none
+        return observations, earnings, {**flags[one_shot]}, {**flags[ended and not one_shot]}, infos
 
     def render(self) -> Any:
         return render(self._engine, self.render_mode)

@@ -55,10 +55,10 @@ class BestResponders(Rivals):
 
     def __init__(self, engine: Engine, firms: Ints) -> None:
         super().__init__(engine, firms)
-        self._responder = Responder(engine.market, engine.mechanism)
+        self._respond = Responder(engine.market, engine.mechanism).__call__
 
     def __call__(self, standing: Floats) -> Floats:
-        return self._responder(standing, self.engine.demand, self.engine.phi, self.firms, True)
+        return self._respond(standing, self.engine.demand, self.engine.phi, self.firms, True)
 
 
 class TruthfulRivals(Rivals):

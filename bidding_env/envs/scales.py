@@ -70,25 +70,22 @@ class Scales:
 
 @kernel
 def place_bids(actions: Floats, firms: Ints, knee: Floats, rate: Floats, bids: Floats) -> int:
-    """Write the bids of `firms`, clipping actions to [-1, 1]. Return one whose action is NaN, or -1.
+    """Write the bids of `firms`, clipping actions. Return a firm whose action is NaN, or -1.
 
     Squaring is several times quicker than `exp`, and gives the same bits on every platform.
     """
     markets, broken = len(actions), -1
-    growth = np.empty(markets)
     for column in range(len(firms)):
         i = firms[column]
-        own_rate, own_knee = rate[i], knee[i]
+        own_rate, own_knee, unusable = rate[i], knee[i], False
         for k in range(markets):
-            action = np.float64(actions[k, column])
-            if action != action:
-                broken = i
-            growth[k] = own_rate * (min(max(action, -1.0), 1.0) + 1)
-        for k in range(markets):  # on its own, this loop becomes vector instructions
-            value = growth[k]
+            bids[k, i] = actions[k, column]
+        for k in range(markets):  # apart from the copying, this loop vectorises
+            unusable |= bids[k, i] != bids[k, i]
+            growth = own_rate * (min(max(bids[k, i], -1.0), 1.0) + 1)
             for _ in range(_SQUARINGS):
-                value *= 2 + value
-            growth[k] = own_knee * value
-        for k in range(markets):
-            bids[k, i] = growth[k]
+                growth *= 2 + growth
+            bids[k, i] = own_knee * growth
+        if unusable:
+            broken = i
     return broken

@@ -59,6 +59,7 @@ class BiddingEnv(gymnasium.Env[Floats32, Floats32]):
         self.observation_space, self.action_space = game.observation_space, game.action_space
         self.reward_scale = float(game.engine.reward_scale[self.firm])
         self._only = range(self.firm, self.firm + 1)
+        self._own_view = 0, self.firm, slice(game.width)
         self._seeded_by: np.random.Generator | None = None
 
     def bid_of(self, action: Any) -> float:
@@ -78,18 +79,18 @@ class BiddingEnv(gymnasium.Env[Floats32, Floats32]):
             self._seeded_by = self.np_random
             engine.seed(Streams.key(self.np_random))
         engine.reset()
-        return self._game.observations()[0], firm_infos(engine, None, self._only)[0]
+        return engine.observations[self._own_view].copy(), firm_infos(engine, None, self._only)[0]
 
     def step(self, action: Any) -> tuple[Floats32, float, bool, bool, dict[str, Any]]:
-        game = self._game
-        settled, rewards, ended = game.step(action)
-        one_shot = game.engine.rounds == 1
+        engine = self._game.engine
+        settled, rewards, ended = self._game.step(action)
+        one_shot = engine.rounds == 1
         return (
-            game.observations()[0],
+            engine.observations[self._own_view].copy(),
             rewards.item(self.firm),
             one_shot,
             ended > 0 and not one_shot,
-            firm_infos(game.engine, settled, self._only)[0],
+            firm_infos(engine, settled, self._only)[0],
         )
 
     def render(self) -> Any:

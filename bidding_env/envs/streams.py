@@ -25,4 +25,4 @@ class Streams:
         self.state[chosen] = x[:, -1]
         x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9
         x = (x ^ (x >> 27)) * 0x94D049BB133111EB
-        return ((x ^ (x >> 31)) >> 11) * 2.0**-53  # type: ignore[no-any-return]
+        return ((x ^ (x >> 31)) >> 11) * 2.0**-53

@@ -1,6 +1,7 @@
-"""`BiddingEnv-v0` batched natively, step for step the same as Gymnasium's synchronous vector env."""
+"""`BiddingEnv-v0` batched natively, step for step like Gymnasium's synchronous vector env."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .streams import Streams
 
 
 class BiddingVectorEnv(VectorEnv[Any, Any, Any]):
-    """Takes the arguments of `BiddingEnv`, and `autoreset_mode` in any of Gymnasium's three modes."""
+    """Takes the arguments of `BiddingEnv`, and any of Gymnasium's three `autoreset_mode`s."""
 
     metadata: dict[str, Any] = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
 
@@ -65,7 +66,7 @@ class BiddingVectorEnv(VectorEnv[Any, Any, Any]):
             if len(seed) != count:
                 raise InputError(f"seed has {len(seed)} values; give one, or {count}")
             seeded = chosen & [s is not None for s in seed]
-            keys = [Streams.key(seeding.np_random(seed[k])[0])[0] for k in np.flatnonzero(seeded)]
+            keys = [Streams.key(seeding.np_random(s)[0])[0] for s in compress(seed, seeded)]
             engine.seed(np.array(keys, dtype=np.uint64), seeded)
         engine.reset(chosen)
         self._finished[chosen] = False

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..market.compiled import helper, kernel
+from ..market.compiled import allocating, helper, kernel
 from ..market.pieces import cost_at, crossing_at, marginal_at
+from ..market.settlement import LARGEST_BID
 from ..market.supply import CLOSE, TOP, build, cover, deviate, empty_curve, segment
 
 RULES = {"marginal": 0, "uniform": 1, "declared": 2}
@@ -110,6 +111,7 @@ def _highest_peak(
 
 
 @kernel
+@allocating
 def respond(
     table: Any,
     bids: Floats,
@@ -153,6 +155,7 @@ def respond(
                     table, curve, kinks, i, bid, capacity, load, share, floor
                 )
             answer = max(output / max(price, LOWEST_PRICE_SHARE * highest), floor)
+            answer = min(answer, LARGEST_BID)  # firms without costs outbid each other for ever
             if rule == _UNIFORM and output == capacity and bid > answer:
                 _, same, _ = deviate(curve, kinks, i, bid, capacity, load, bid)
                 if same >= price * CLOSE:  # at capacity either way: no reason to move

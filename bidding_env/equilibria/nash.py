@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..market.compiled import kernel
+from ..market.compiled import allocating, kernel
 from ..market.market import Market
 from ..market.pieces import crossing_at
 from ..market.roots import rising_root
@@ -17,6 +17,7 @@ _OVERBIDS = (1e3, 1e6)
 
 
 @kernel
+@allocating
 def _strategic_supply(table: Any, limits: Floats, price: float, contested: float) -> Floats:
     """Each firm's q with C'(q) = p (D - 2q) / (D - q), where D is the contested demand.
 
@@ -64,7 +65,9 @@ def _balance(market: Market, full: Bools) -> tuple[float, Floats] | None:
         return min(contested / market.demand_slope, cap), np.zeros(len(full))
 
     def supply(price: float) -> Floats:
-        result: Floats = market.fleet.run(_strategic_supply, limits, price, contested)
+        result: Floats = market.fleet.runnable(_strategic_supply)(
+            market.fleet.table, limits, price, contested
+        )
         return result
 
     def excess(price: float) -> float:

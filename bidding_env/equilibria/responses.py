@@ -48,9 +48,9 @@ class Responder:
         market, floors = self.market, _NO_FLOORS
         if self._floors is not None:
             bids, floors = self.mechanism.accept(bids, demand), self._floors(demand)
-        answers, auction = bids.copy(), market.auction
-        market.fleet.run(
-            exact.respond,
+        answers, auction, fleet = bids.copy(), market.auction, market.fleet
+        fleet.runnable(exact.respond)(
+            fleet.table,
             bids,
             answers,
             movers,

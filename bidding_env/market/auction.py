@@ -1,4 +1,4 @@
-"""What the operator knows before a round, and what it knows after one. True costs are in neither."""
+"""What the operator knows before a round, and after one. True costs are in neither."""
 
 import math
 from dataclasses import dataclass

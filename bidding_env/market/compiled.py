@@ -3,6 +3,9 @@
 Loading Numba takes most of a second, longer than solving a small market takes without it. So a
 kernel runs as Python until it meets a large array, has used up a short allowance, or an env asks
 for speed. Neither way reorders arithmetic, so both give the same bits.
+
+The busiest kernels loop over markets innermost and store a firm's values side by side, so that a
+batch runs on vector instructions.
 """
 
 import functools
@@ -36,15 +39,15 @@ def helper(function: F, compiled: Callable[..., Any] | None = None) -> F:
     return function
 
 
-def allocating_helper(function: F) -> F:
-    """A helper that makes new arrays."""
+def allocating(function: F) -> F:
+    """Mark a helper or kernel that makes new arrays. The others skip reference counting."""
     _allocating.add(function)
-    return helper(function)
+    return function
 
 
 def kernel(function: F) -> F:
     """Mark a loop over arrays. Its `interpreted` attribute also accepts Python objects."""
-    fast: Callable[..., Any] | None = None
+    fast: Any = None
 
     def interpreted(*args: Any) -> Any:
         with np.errstate(all="ignore"):
@@ -61,6 +64,8 @@ def kernel(function: F) -> F:
                 _allowance_seconds -= time.perf_counter() - start
                 return result
             fast = _compile(function)
+            fast.interpreted = interpreted
+            function.__globals__[function.__name__] = fast  # its module now skips this wrapper
         return fast(*args)
 
     call.interpreted = interpreted  # type: ignore[attr-defined]
@@ -69,12 +74,12 @@ def kernel(function: F) -> F:
 
 def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
     numba: Any = __import__("numba.extending")
-    options = {"error_model": "numpy"}
+    options: dict[str, Any] = {"error_model": "numpy"}
     while _unregistered:
         stand_in, body = _unregistered.pop()
-        # Counting references to the arrays that a helper is passed would cost more than its work.
         inlined = {**options, "forceinline": True, "_nrt": stand_in in _allocating}
         numba.extending.overload(stand_in, jit_options=inlined, strict=False)(_constant(body))
+    options["_nrt"] = function in _allocating
     # Numba's cache watches only the kernel's own file. A name that carries a digest of the
     # helpers' files keeps it from serving old code after one of those changes.
     used = [__file__, *sorted(_helper_files & _files_reached(function, set()))]

@@ -1,6 +1,6 @@
 """Every firm's true cost at once, and the dispatch that makes their sum least."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,24 +24,21 @@ class Fleet:
         if self.piecewise:
             self.table = (np.cumsum([0, *map(len, rows)]), np.concatenate(rows))
 
-    def run(self, kernel: Callable[..., Any], *args: Any) -> Any:
-        """Call a kernel whose first argument is the cost table."""
-        if self.piecewise:
-            return kernel(self.table, *args)
-        return kernel.interpreted(self.table, *args)  # type: ignore[attr-defined]
+    def runnable(self, kernel: Any) -> Any:
+        """The form of a kernel that can take this fleet's `table`."""
+        return kernel if self.piecewise else kernel.interpreted
 
     def total(self, dispatch: Floats) -> Floats:
-        if self.piecewise:
-            return pieces.totals(self.table, dispatch)
-        return np.column_stack([cost.total(dispatch[:, i]) for i, cost in enumerate(self.costs)])
+        result: Floats = self.runnable(pieces.totals)(self.table, dispatch)
+        return result
 
     def marginal(self, dispatch: Floats) -> Floats:
-        result: Floats = self.run(pieces.marginals, dispatch)
+        result: Floats = self.runnable(pieces.marginals)(self.table, dispatch)
         return result
 
     def supply(self, price: Floats, demand: Floats) -> Floats:
         """The most that each price taker offers; `demand` stands in for a missing capacity."""
-        result: Floats = self.run(pieces.supplies, self.capacities, price, demand)
+        result: Floats = self.runnable(pieces.supplies)(self.table, self.capacities, price, demand)
         return result
 
     def least_cost(

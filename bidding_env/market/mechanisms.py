@@ -40,12 +40,10 @@ class Mechanism:
 
 
 @kernel
-def _vcg_less_charge(phi: Floats, cost_without: Floats, others_cost: Floats) -> Floats:
-    result = np.empty(phi.shape)
-    for k in range(phi.shape[0]):
-        for i in range(phi.shape[1]):
-            result[k, i] = (1 - phi[k, i]) * cost_without[k, i] - others_cost[k, i]
-    return result
+def _vcg_less_charge(phi: Floats, without: Floats, others: Floats, payments: Floats) -> None:
+    for i in range(phi.shape[1]):
+        for k in range(phi.shape[0]):
+            payments[k, i] = (1 - phi[k, i]) * without[k, i] - others[k, i]
 
 
 class Uniform(Mechanism):
@@ -67,7 +65,9 @@ class Recovery(Mechanism):
     name = "recovery"
 
     def payments(self, clearing: Clearing) -> Floats:
-        return _vcg_less_charge(clearing.phi, clearing.cost_without, clearing.others_cost)
+        payments = np.empty(clearing.phi.shape, np.float64, "F")
+        _vcg_less_charge(clearing.phi, clearing.cost_without, clearing.others_cost, payments)
+        return payments
 
 
 class VCG(Mechanism):
@@ -85,7 +85,8 @@ class PayAsBid(Mechanism):
     name = "pay-as-bid"
 
     def payments(self, clearing: Clearing) -> Floats:
-        return clearing.dispatch**2 / (2 * np.where(clearing.bids > 0, clearing.bids, 1.0))
+        bids: Floats = np.where(clearing.bids > 0, clearing.bids, 1.0)
+        return clearing.dispatch**2 / (2 * bids)
 
 
 class Mitigation(Uniform):
@@ -108,7 +109,7 @@ class Mitigation(Uniform):
     def for_market(self, market: Market) -> "Mitigation":
         if len(self.error) not in (1, len(market.firms)):
             raise InputError(
-                f"error has {len(self.error)} values; give one, or {len(market.firms)}: one per firm"
+                f"error has {len(self.error)} values; give 1, or {len(market.firms)}: one per firm"
             )
         firms = [
             Firm(firm.name, firm.cost.scaled(1 + error), firm.capacity, firm.bus)
@@ -171,7 +172,7 @@ def incentive(mechanism: Mechanism) -> Incentive | None:
 
 
 def find_mechanism(mechanism: MechanismLike, market: Market) -> Mechanism:
-    """The rule for a name such as `vcg`, `mitigation(markup=0.2)` or `module:name`, or an object."""
+    """The rule for an object, or a name like `vcg`, `mitigation(markup=0.2)` or `module:name`."""
     found: Any = market.mechanism if mechanism is None else mechanism
     settings: dict[str, Any] = {}
     if isinstance(found, str):

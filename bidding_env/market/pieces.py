@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .compiled import helper, kernel
+from .compiled import allocating, helper, kernel
 
 START, MARGINAL, SLOPE, TOTAL = range(4)
 
@@ -30,10 +30,31 @@ def _piece_ending_at(table: Any, firm: int, output: float) -> int:
 
 
 @helper
+def _piece(pieces: Floats, k: int) -> tuple[Any, ...]:
+    return pieces[k, START], pieces[k, MARGINAL], pieces[k, SLOPE], pieces[k, TOTAL]
+
+
+@helper
+def _along(piece: tuple[Any, ...], output: float) -> Any:
+    extra = output - piece[START]
+    return piece[TOTAL] + extra * (piece[MARGINAL] + 0.5 * piece[SLOPE] * extra)
+
+
+@helper
 def _total(table: Any, firm: int, output: float) -> Any:
-    pieces, k = table[1], _piece_ending_at(table, firm, output)
-    extra = output - pieces[k, START]
-    return pieces[k, TOTAL] + extra * (pieces[k, MARGINAL] + 0.5 * pieces[k, SLOPE] * extra)
+    return _along(_piece(table[1], _piece_ending_at(table, firm, output)), output)
+
+
+@helper
+def _fill_totals(table: Any, firm: int, dispatch: Floats, costs: Floats) -> None:
+    first, pieces = table
+    if first[firm + 1] - first[firm] == 1:  # with no piece to look for, the loop vectorises
+        piece = _piece(pieces, first[firm])
+        for k in range(len(costs)):
+            costs[k] = _along(piece, dispatch[k, firm])
+    else:
+        for k in range(len(costs)):
+            costs[k] = _total(table, firm, dispatch[k, firm])
 
 
 @helper
@@ -70,6 +91,14 @@ def cost_at(table: Any, firm: int, output: float) -> Any:
     return _total(table, firm, output)
 
 
+def fill_costs(table: Any, firm: int, dispatch: Floats, costs: Floats) -> None:
+    """Write the firm's C(q) in each market into `costs`."""
+    if isinstance(table, list):
+        costs[:] = table[firm].total(dispatch[:, firm])
+    else:
+        _fill_totals(table, firm, dispatch, costs)
+
+
 def marginal_at(table: Any, firm: int, output: float) -> Any:
     """C'(q), from the left at a kink."""
     if isinstance(table, list):
@@ -85,20 +114,22 @@ def crossing_at(table: Any, firm: int, height: float, fall: float, low: float, h
 
 
 helper(cost_at, _total)
+helper(fill_costs, _fill_totals)
 helper(marginal_at, _marginal)
 helper(crossing_at, _crossing)
 
 
 @kernel
+@allocating
 def totals(table: Any, dispatch: Floats) -> Floats:
     result = np.empty(dispatch.shape)
-    for market in range(dispatch.shape[0]):
-        for firm in range(dispatch.shape[1]):
-            result[market, firm] = cost_at(table, firm, dispatch[market, firm])
+    for firm in range(dispatch.shape[1]):
+        fill_costs(table, firm, dispatch, result[:, firm])
     return result
 
 
 @kernel
+@allocating
 def marginals(table: Any, dispatch: Floats) -> Floats:
     result = np.empty(dispatch.shape)
     for market in range(dispatch.shape[0]):
@@ -108,6 +139,7 @@ def marginals(table: Any, dispatch: Floats) -> Floats:
 
 
 @kernel
+@allocating
 def supplies(table: Any, capacities: Floats, price: Floats, demand: Floats) -> Floats:
     result = np.empty((len(price), len(capacities)))
     for market in range(len(price)):

@@ -10,10 +10,10 @@ from ..arrays import Floats
 from ..errors import InputError
 from .auction import Auction, Clearing
 from .clearing import clear_deviations, clear_one_bus
-from .compiled import kernel
+from .compiled import helper, kernel
 from .market import Market
 from .mechanisms import Mechanism, Recovery, Uniform, incentive
-from .pieces import cost_at
+from .pieces import fill_costs
 
 # Outside this range, squares of bids and prices overflow.
 SMALLEST_BID, LARGEST_BID = 1e-100, 1e100
@@ -22,28 +22,34 @@ COST, TRANSFER, NET_PROFIT = range(3)
 
 @dataclass(slots=True, eq=False)
 class Settlement:
-    """A cleared batch with each firm's accounts, `[markets, firms]`."""
+    """A cleared batch with its `accounts[kind, firms, markets]`, read as `[markets, firms]`."""
 
     clearing: Clearing
     accounts: Floats
 
     @property
     def cost(self) -> Floats:
-        return self.accounts[COST]  # type: ignore[no-any-return]
+        return self.accounts[COST].T  # type: ignore[no-any-return]
 
     @property
     def transfer(self) -> Floats:
-        return self.accounts[TRANSFER]  # type: ignore[no-any-return]
+        return self.accounts[TRANSFER].T  # type: ignore[no-any-return]
 
     @property
     def net_profit(self) -> Floats:
-        return self.accounts[NET_PROFIT]  # type: ignore[no-any-return]
+        return self.accounts[NET_PROFIT].T  # type: ignore[no-any-return]
 
     @property
     def social_cost(self) -> Floats:
         """Production cost plus the value of demand not served, `[markets]`."""
         total: Floats = self.cost.sum(axis=1) + self.clearing.unserved_cost
         return total
+
+
+@helper
+def _book(accounts: Floats, i: int, k: int, revenue: float, transfer: float) -> None:
+    accounts[TRANSFER, i, k] = transfer
+    accounts[NET_PROFIT, i, k] = revenue - accounts[COST, i, k] + transfer
 
 
 @kernel
@@ -58,21 +64,25 @@ def _account(
     accounts: Floats,
 ) -> int:
     """Fill `accounts`, and return a firm whose payment is not finite, or -1."""
-    for k in range(dispatch.shape[0]):
-        rejected = price[k] == 0
-        for i in range(dispatch.shape[1] if rejected else 0):  # on a network, 0 can be a real price
-            rejected = rejected and dispatch[k, i] == 0
-        for i in range(dispatch.shape[1]):
+    markets, firms = dispatch.shape
+    odd = False
+    for i in range(firms):
+        fill_costs(table, i, dispatch, accounts[COST, i])
+        for k in range(markets):
             transfer = payments[k, i] - revenue[k, i]
+            odd |= (price[k] == 0) | (not abs(transfer) < np.inf)
+            _book(accounts, i, k, revenue[k, i], transfer)
+    for k in range(markets if odd else 0):
+        rejected = price[k] == 0
+        for i in range(firms if rejected else 0):  # on a network, 0 can be a real price
+            rejected = rejected and dispatch[k, i] == 0
+        for i in range(firms):
             if rejected:  # nobody is paid
-                transfer = 0.0
-            elif not abs(transfer) < np.inf:
+                _book(accounts, i, k, revenue[k, i], 0.0)
+            elif not abs(accounts[TRANSFER, i, k]) < np.inf:
                 if cost_without[k, i] < np.inf:
                     return i
-                transfer = sole_bidder_transfer[i]
-            cost = cost_at(table, i, dispatch[k, i])
-            accounts[COST, k, i], accounts[TRANSFER, k, i] = cost, transfer
-            accounts[NET_PROFIT, k, i] = revenue[k, i] - cost + transfer
+                _book(accounts, i, k, revenue[k, i], sole_bidder_transfer[i])
     return -1
 
 
@@ -95,9 +105,10 @@ def account(market: Market, mechanism: Mechanism, clearing: Clearing) -> Settlem
         payments = mechanism.payments(clearing)
     else:
         payments = _checked_payments(mechanism, clearing)
-    accounts = np.empty((3, *payments.shape))
-    firm = market.fleet.run(
-        _account,
+    fleet, (markets, firms) = market.fleet, payments.shape
+    accounts = np.empty((3, firms, markets))
+    firm = fleet.runnable(_account)(
+        fleet.table,
         payments,
         clearing.dispatch,
         clearing.revenue,
@@ -116,7 +127,7 @@ def account(market: Market, mechanism: Mechanism, clearing: Clearing) -> Settlem
 
 def _checked_payments(mechanism: Mechanism, clearing: Clearing) -> Floats:
     with np.errstate(all="ignore"):  # `account` names the firm if a payment is not finite
-        payments = np.array(mechanism.payments(clearing), dtype=np.float64, order="C")
+        payments = np.array(mechanism.payments(clearing), dtype=np.float64, order="F")
     if payments.shape != clearing.bids.shape:
         raise InputError(
             f"the mechanism {mechanism.name} returned payments of shape {payments.shape}; "

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .compiled import allocating_helper, helper
+from .compiled import allocating, helper
 
 TOP, FIXED, DECLARED, SLOPE, SLOPE_ERROR, RANK, KINK = range(7)
 NOBODY = -1
@@ -21,7 +21,8 @@ NOBODY = -1
 CLOSE = 1 - 1e-12
 
 
-@allocating_helper
+@helper
+@allocating
 def empty_curve(firms: int) -> Floats:
     return np.empty((7, firms + 1))
 
@@ -62,7 +63,8 @@ def build(
     return kinks
 
 
-@allocating_helper
+@helper
+@allocating
 def _sort_kinks(curve: Floats, bids: Floats, market: int, capacities: Floats, kinks: int) -> None:
     order = np.argsort(curve[KINK, : len(capacities)], kind="mergesort")
     for m in range(kinks):

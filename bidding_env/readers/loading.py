@@ -92,7 +92,7 @@ def load_market(
     fields = _fields(settings, None, draft.notes)
     if "demand" not in fields:
         raise InputError(
-            f"{path} gives no demand; add --demand MW, --demand-range LOW HIGH or --load FILE"
+            f"{path} gives no demand; add --demand MW, --demand-range LOW,HIGH or --load FILE"
         )
     with located(name):
         notes = list(dict.fromkeys(draft.notes))

@@ -11,10 +11,10 @@ from .page import Findings, Table, money, number, percent
 Record = dict[str, Any]
 
 DEFINITIONS = (
-    "Bid error: the largest relative gap between a firm's effective bid (output over price) and its "
-    "bid in the equilibrium of the mechanism played, with the divisor at least a tenth of the mean "
-    "equilibrium bid. Policies are judged on separate rounds without exploration; if those keep "
-    "changing, the worst of the last rounds counts.",
+    "Bid error: the largest relative gap between a firm's effective bid (output over price) and "
+    "its bid in the equilibrium of the mechanism played, with the divisor at least a tenth of "
+    "the mean equilibrium bid. Policies are judged on separate rounds without exploration; if "
+    "those keep changing, the worst of the last rounds counts.",
     "Verdict: efficient or nash if the outcome is within the tolerance of that equilibrium, else "
     "neither. Small gains alone never earn a verdict.",
     "Efficiency loss: social cost over the least possible, less 1. NashConv: the sum of what each "

@@ -85,7 +85,7 @@ class Table:
         self.env_seconds += time.perf_counter() - start
         for column, agent in enumerate(self.learners):
             i = agent.seat.firm
-            own = (array.copy() for array in (seen[:, i], actions[:, column], rewards[:, i]))
+            own = seen[:, i].copy(), actions[:, column].copy(), rewards[:, i].copy()
             truncated = np.full(len(seen), ended > 0)
             agent.learn(Transition(*own, after[:, i].copy(), truncated, restart[:, i].copy()))
 

@@ -75,7 +75,7 @@ def _items(data: dict[str, Any], key: str, *kinds: type) -> list[Any]:
     items = data[key] if isinstance(data[key], list) else [data[key]]
     for item in items:
         if type(item) not in kinds:
-            wanted = {str: "names in quotes", dict: "tables"}[kinds[0]]
+            wanted = "tables" if kinds[0] is dict else "names in quotes"
             raise InputError(f"{key} holds {item!r}; give {wanted}")
     return list(items)
 

@@ -90,6 +90,6 @@ def _gap(effective: Floats, outcome: Outcome | None) -> float:
 def find_targets(market: Market, mechanism: Mechanism) -> list[Target]:
     """First at the market's own demand, then at each level of its load. phi stays as it is set."""
     phi = resolve_phi(market)
-    levels = market.load.levels() if market.load else []
+    levels = market.load.levels() if market.load else np.empty(0)
     markets = [market, *(market.replace(demand=float(level), load=None) for level in levels)]
     return [Target(m, mechanism, resolve_phi(m) if m.phi == "online" else phi) for m in markets]

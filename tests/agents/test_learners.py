@@ -34,7 +34,7 @@ def test_ppo_finds_the_efficient_equilibrium_with_default_settings():
     assert run.initial_bid_error > 0.5
     assert_allclose(run.final.bids, ENE_BIDS, rtol=0.01)
     weights = [{p.data_ptr() for p in a.model.policy.parameters()} for a in run.policies.agents]
-    assert not (weights[0] & weights[1] or weights[1] & weights[2])
+    assert len(set.union(*weights)) == sum(map(len, weights))
     for agent in run.policies.agents:
         assert agent.model.num_timesteps == run.rounds
         assert agent.model.policy.optimizer.param_groups[0]["lr"] == pytest.approx(1e-5)
@@ -42,7 +42,7 @@ def test_ppo_finds_the_efficient_equilibrium_with_default_settings():
 
 @pytest.mark.parametrize(
     ("agent", "rounds", "error"),
-    [("a2c", 40_000, 0.1), ("sac", 100_000, 0.2), ("td3", 100_000, 0.3), ("no-regret", None, 0.05),
+    [("a2c", 40_000, 0.1), ("sac", 100_000, 0.2), ("td3", None, 0.05), ("no-regret", None, 0.05),
      ("q-learning", 200_000, 0.15)],
 )  # fmt: skip
 def test_each_other_learner_finds_its_best_response_to_fixed_rivals(agent, rounds, error):
@@ -66,7 +66,7 @@ def test_one_model_taking_turns_learns_exactly_as_it_would_alone():
             return np.float32([0.5]), {}
 
         def step(self, action):
-            return np.float32([0.5]), -float(action[0] - 0.3) ** 2, False, False, {}
+            return np.float32([0.5]), -(float(action[0] - 0.3) ** 2), False, False, {}
 
     seat = make_seat(0, Scales.of(PAPER), 1, num_envs=4, steps=8, discount=0.9, seed=3)
     agent = sb3.PPO(seat, noise=0, scale_rewards=False, n_steps=4)
@@ -79,7 +79,9 @@ def test_one_model_taking_turns_learns_exactly_as_it_would_alone():
         reward = -((action - 0.3).astype(float) ** 2)
         agent.learn(Transition(seen, action, reward, seen, np.zeros(4, bool), seen))
     agent.close()
-    for ours, theirs in zip(agent.model.policy.parameters(), plain.policy.parameters(), strict=True):
+    for ours, theirs in zip(
+        agent.model.policy.parameters(), plain.policy.parameters(), strict=True
+    ):
         assert torch.equal(ours, theirs)
 
 
@@ -96,7 +98,8 @@ import json, sys, numpy as np, bidding_env as be
 market, seen = be.load_market("random-demand"), np.load(sys.argv[1] + "/seen.npy")
 lineups = sys.argv[2:]
 loaded = [be.load_policies(f"{sys.argv[1]}/{x}", market).bids(seen).tolist() for x in lineups]
-again = [be.train(market, x, rounds=640, num_envs=16, discount=0.9).final.bids.tolist() for x in lineups]
+runs = [be.train(market, x, rounds=640, num_envs=16, discount=0.9) for x in lineups]
+again = [run.final.bids.tolist() for run in runs]
 print(json.dumps([loaded, again]))
 """
 
@@ -113,7 +116,9 @@ def test_a_new_process_loads_the_same_policies_and_repeats_the_same_seed(tmp_pat
     loaded, again = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert_array_equal(loaded, [run.policies.bids(seen) for run in runs])
     assert_array_equal(again, [run.final.bids for run in runs])
-    assert not np.array_equal(train(market, EVERY_LEARNER[0], seed=1, **options).final.bids, again[0])
+    assert not np.array_equal(
+        train(market, EVERY_LEARNER[0], seed=1, **options).final.bids, again[0]
+    )
     with pytest.raises(InputError, match=r"do not fit.*demand"):
         load_policies(tmp_path / "q-learning", PAPER)
 

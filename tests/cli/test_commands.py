@@ -14,7 +14,8 @@ import bidding_env
 
 PER_FIRM = {"bids", "dispatch", "revenue", "cost", "transfer", "net_profit", "gains"}
 OUTCOME = {"price", "social_cost", "nash_conv", *PER_FIRM}
-AWKWARD = "firm,c2,c1,capacity\n<b>A</b>,.002,12,900\n=1+1,.004,10,900\n$x^$,.003,15,900\n_é漢,.01,9,900\n"
+AWKWARD = "firm,c2,c1,capacity\n<b>A</b>,.002,12,900\n=1+1,.004,10,900\n"
+AWKWARD += "$x^$,.003,15,900\n_é漢,.01,9,900\n"
 
 
 def test_solve_and_settle():
@@ -102,7 +103,8 @@ def test_the_example_agent_joins_by_name(tmp_path):
 
 def test_without_the_extra_ppo_gives_the_install_command_and_run_falls_back(tmp_path):
     def without_sb3(*arguments):
-        code = "import sys; sys.modules['stable_baselines3'] = None; import bidding_env.cli as c; c.main()"
+        code = "import sys; sys.modules['stable_baselines3'] = None\n"
+        code += "from bidding_env.cli import main; main()"
         line = [sys.executable, "-c", code, "run", *arguments]
         return subprocess.run(line, capture_output=True, text=True, cwd=tmp_path)
 

@@ -61,7 +61,10 @@ def test_failed_runs_do_not_stop_the_others(tmp_path):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_study_continues_and_keeps_its_finished_runs(how, tmp_path):
-    arguments, runs = [*gated_study(tmp_path), "--out", str(tmp_path / "out")], tmp_path / "out/runs"
+    arguments, runs = (
+        [*gated_study(tmp_path), "--out", str(tmp_path / "out")],
+        tmp_path / "out/runs",
+    )
     with subprocess.Popen(
         [*COMMAND, *arguments, "--jobs", "1"],
         env=ENVIRONMENT,
@@ -92,7 +95,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     dask = [sys.executable, "-m", "dask"]
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     try:
-        start(*dask, "scheduler", *local, "--port", "0", "--scheduler-file", address_file, folder="s")
+        start(
+            *dask, "scheduler", *local, "--port", "0", "--scheduler-file", address_file, folder="s"
+        )
         wait_for(lambda: address_file.exists() and address_file.read_text().strip().endswith("}"))
         address = strict_json(address_file.read_text())["address"]
         workers = [

@@ -76,7 +76,10 @@ def test_the_native_vector_env_matches_the_synchronous_one(mode, options):
 
 def test_the_native_sb3_env_matches_the_dummy_one():
     options = {"rounds": 3, "demand_range": (8000, 12000)}
-    envs = BiddingVecEnv(2, **options), DummyVecEnv([lambda: gym.make("BiddingEnv-v0", **options)] * 2)
+    envs = (
+        BiddingVecEnv(2, **options),
+        DummyVecEnv([lambda: gym.make("BiddingEnv-v0", **options)] * 2),
+    )
     for env in envs:
         env.seed(3)
     assert_array_equal(*(env.reset() for env in envs))
@@ -103,7 +106,9 @@ def test_all_faces_play_the_same_round():
     assert own_info == infos["firm_1"]
     assert_array_equal(own, seen["firm_1"])
     assert_array_equal(own, observations[0, 1])
-    assert_allclose(info["net_profit"][0], bidding_env.settle(batch.market, info["bid"][0]).net_profit)
+    assert_allclose(
+        info["net_profit"][0], bidding_env.settle(batch.market, info["bid"][0]).net_profit
+    )
 
 
 def play(env, seed, steps=9):

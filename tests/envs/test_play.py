@@ -36,7 +36,9 @@ def test_the_action_map_is_monotone_invertible_and_holds_the_equilibria(seed):
 def test_a_firms_units_do_not_depend_on_its_rivals_costs():
     other = PAPER.replace(firms=[PAPER.firms[0], *(Firm(n, Quadratic(1, 99)) for n in "BC")])
     ours, theirs = (Scales.of(market).for_firm(0) for market in (PAPER, other))
-    assert {k: v.item() for k, v in vars(ours).items()} == {k: v.item() for k, v in vars(theirs).items()}
+    assert {k: v.item() for k, v in vars(ours).items()} == {
+        k: v.item() for k, v in vars(theirs).items()
+    }
     assert_array_equal(*(BatchEnv(m, observe="bids").reset()[0][0, 0] for m in (PAPER, other)))
 
 
@@ -147,7 +149,15 @@ def test_version_0_plays_as_released():
     env = make(demand_range=(8000, 12000), observe="bids")
     for action in (0.5, -0.25, 0.4):
         observation, reward, *_ = env.step(np.float32([action]))
-    released = [-0.45978841, -0.088114433, -0.21048255, 0.053567279, -0.53258073, -0.56137609, 0.076283653]
+    released = [
+        -0.45978841,
+        -0.088114433,
+        -0.21048255,
+        0.053567279,
+        -0.53258073,
+        -0.56137609,
+        0.076283653,
+    ]
     assert_allclose([*observation, reward], released, rtol=1e-6)
 
 

@@ -317,7 +317,7 @@ def test_corner_bids_clear_soundly_and_a_batch_equals_its_rounds(seed):
     )
     for k in range(63, 0, -4):
         alone = settle_batch(market, Recovery(), bids[k : k + 1], demand[k], 0.2)
-        assert alone.accounts[:, 0] == pytest.approx(batch.accounts[:, k], abs=1e-4)
+        assert alone.accounts[..., 0] == pytest.approx(batch.accounts[..., k], abs=1e-4)
         flows = describe_flows(market.auction, alone.clearing)["flows"]
         assert np.all(np.abs(flows) <= market.network.limits + 1e-5)
 

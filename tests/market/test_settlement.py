@@ -74,18 +74,18 @@ def test_a_batch_equals_each_market_alone():
     batch = settle_batch(LIMITED, Recovery(), AWKWARD, 200, 0.1)
     assert_allclose(batch.clearing.price, [50, 10, 50 / 3, 50, 100 / 9, 0, 50])
     assert_allclose(batch.clearing.shed, [100, 0, 0, 0, 0, 0, 100])
-    assert not batch.accounts[:, 5].any()
+    assert not batch.accounts[..., 5].any()
     assert len(set(batch.net_profit[2])) == 1
     for k, bids in enumerate(AWKWARD):
         alone = settle_batch(LIMITED, Recovery(), bids[None], 200, 0.1)
-        assert_array_equal(alone.accounts[:, 0], batch.accounts[:, k])
+        assert_array_equal(alone.accounts[..., 0], batch.accounts[..., k])
 
 
 def test_compiled_and_interpreted_kernels_agree_to_the_bit():
     prefer_compiled()
     results = []
     for run in (clearing._clear, clearing._clear.interpreted):
-        whole, each = np.empty((3, 7)), np.empty((4, 7, 3))
+        whole, each = np.empty((3, 7)), np.empty((4, 3, 7))
         run(AWKWARD * np.pi, np.full(7, 200.0), LIMITED.auction.capacities, 0.3, 50.0, whole, each)
         results.append(np.append(whole, each))
     assert_array_equal(*results)
