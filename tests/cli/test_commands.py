@@ -108,7 +108,7 @@ def test_without_the_extra_ppo_gives_the_install_command_and_run_falls_back(tmp_
         line = [sys.executable, "-c", code, "run", *arguments]
         return subprocess.run(line, capture_output=True, text=True, cwd=tmp_path)
 
-    assert "pip install '.[sb3]'" in without_sb3("--agents", "ppo").stderr
+    assert "pip install 'bidding-env[sb3]'" in without_sb3("--agents", "ppo").stderr
     done = without_sb3("--seeds", "1", "--rounds", "256", "--json")
     assert "Stable-Baselines3 is missing" in done.stderr
     assert strict_json(done.stdout)["runs"][1]["agents"] == "policy-gradient"

@@ -1,0 +1,43 @@
+import ast
+import importlib.util
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import bidding_env
+
+PACKAGE = Path(bidding_env.__file__).parent
+LAYERS = ["arrays", "errors", "market", "readers", "equilibria", "envs", "studies", "reports", "cli"]
+
+
+def imported_by(path):
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS[2:])
+def test_imports_run_one_way(layer):
+    allowed = {"__version__", *LAYERS[: LAYERS.index(layer) + 1]}
+    names = [name for path in (PACKAGE / layer).rglob("*.py") for name in imported_by(path)]
+    assert {name.split(".")[1] for name in names if name.startswith("bidding_env.")} <= allowed
+    outside = {name.split(".")[0] for name in names}
+    assert "bidding_env" in outside
+    assert not outside & {"bidding_agents", "agents", "torch", "stable_baselines3"}
+
+
+def test_every_public_name_loads_and_says_what_it_is():
+    assert len(bidding_env.__all__) > 20
+    assert [name for name in bidding_env.__all__ if not getattr(bidding_env, name).__doc__] == []
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, bidding_env.cli; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert not {"numba", "scipy", "matplotlib", "pydantic", "torch"} & {*loaded.stdout.split()}
