@@ -1,6 +1,7 @@
 """A market and its equilibria as text and tables, from `solve_and_describe`."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 from .page import Block, Findings, Table, money, number, percent
@@ -34,11 +35,14 @@ def market_summary(solved: dict[str, Any]) -> str:
         text += f" Demand varies ({market['load']})."
     text += f" Concentration (HHI) is {market['output_hhi']:,.0f} by competitive output"
     text += f" and {market['capacity_hhi']:,.0f} by capacity." if limited else "."
-    pivotal = [name for name, needed in zip(firms, market["pivotal"], strict=True) if needed]
     lines = " (line limits aside)" if market["network"] else ""
-    if pivotal:
-        return f"{text} Pivotal, as the rest cannot meet demand{lines}: {listed(pivotal)}."
-    return f"{text} No firm is pivotal{lines}."
+    if pivotal := [*compress(firms, market["pivotal"])]:
+        text += f" Pivotal, as the rest cannot meet demand{lines}: {listed(pivotal)}."
+    else:
+        text += f" No firm is pivotal at a demand of {number(market['demand'])} MW{lines}."
+    if market["load"] and (at_peak := [*compress(firms, market["pivotal_at_peak"])]) != pivotal:
+        text += f" Pivotal at peak demand: {listed(at_peak) or 'no firm'}."
+    return text
 
 
 def firms_table(solved: dict[str, Any], most: int) -> Table:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Bools
 from ..equilibria.outcome import plain
 from ..equilibria.solve import solve
 from ..market.market import Market
@@ -15,11 +16,6 @@ def solve_and_describe(market: Market) -> dict[str, Any]:
     capacities, dispatch = market.auction.capacities, found.competitive.dispatch
     shares = dispatch / (dispatch.sum() or 1.0)
     limited = np.isfinite(capacities)
-    usable = np.minimum(capacities, 2 * market.demand)
-    needed = market.demand - market.demand_slope * (market.price_cap or 0.0)
-    pivotal = usable.sum() - usable < needed * (1 - 1e-12)
-    if market.demand_slope and market.price_cap is None:  # demand gives way to any price
-        pivotal[:] = False
     description = {
         "name": market.name,
         "fingerprint": market.fingerprint(),
@@ -36,11 +32,22 @@ def solve_and_describe(market: Market) -> dict[str, Any]:
         "capacity_hhi": 1e4 * np.sum((capacities / capacities.sum()) ** 2)
         if limited.all()
         else None,
-        "pivotal": pivotal,
+        "pivotal": _pivotal(market, market.demand),
+        "pivotal_at_peak": _pivotal(market, market.load.peak) if market.load else None,
         "merit_order": _merit_order(market, found.competitive.price),
         "network": describe_network(market),
     }
     return {**found.to_dict(), "market": plain(description)}
+
+
+def _pivotal(market: Market, demand: float) -> Bools:
+    """The firms without which the rest cannot meet `demand`."""
+    if market.demand_slope and market.price_cap is None:  # demand gives way to any price
+        return np.zeros(len(market.firms), dtype=bool)
+    usable = np.minimum(market.auction.capacities, 2 * demand)
+    needed = demand - market.demand_slope * (market.price_cap or 0.0)
+    pivotal: Bools = usable.sum() - usable < needed * (1 - 1e-12)
+    return pivotal
 
 
 def describe_network(market: Market) -> dict[str, list[str]] | None:
