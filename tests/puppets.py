@@ -61,3 +61,8 @@ class Waits(Puppet):
             gate.with_name(f"{os.getpid()}.pid").touch()
             time.sleep(0.05)
         super().learn(transition)
+
+
+def chatty_rule(clearing):
+    print("paying")
+    return clearing.revenue

@@ -9,7 +9,17 @@ import pytest
 import bidding_env
 
 PACKAGE = Path(bidding_env.__file__).parent
-LAYERS = ["arrays", "errors", "market", "readers", "equilibria", "envs", "studies", "reports", "cli"]
+LAYERS = [
+    "arrays",
+    "errors",
+    "market",
+    "readers",
+    "equilibria",
+    "envs",
+    "studies",
+    "reports",
+    "cli",
+]
 
 
 def imported_by(path):
@@ -39,5 +49,7 @@ def test_every_public_name_loads_and_says_what_it_is():
 
 def test_help_loads_no_heavy_library():
     code = "import sys, bidding_env.cli; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
     assert not {"numba", "scipy", "matplotlib", "pydantic", "torch"} & {*loaded.stdout.split()}

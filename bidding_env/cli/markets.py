@@ -27,11 +27,6 @@ def solve(
     from ..studies.description import solve_and_describe
 
     solved = solve_and_describe(market)
-    if as_json:
-        print_json(solved)
-    else:
-        print_blocks([market_summary(solved), *cut_note(solved["firms"], _MOST_ROWS)])
-        print_blocks([firms_table(solved, _MOST_ROWS), *equilibrium_blocks(solved, _MOST_ROWS)])
     notice(*solved["notes"])
     if out is not None:
         from ..reports.market_page import write_market_report
@@ -40,6 +35,11 @@ def solve(
         with claim(out, "solve", {"market": market.fingerprint()}):
             write_json(out / "results.json", solved)
             notice(f"The report is {write_market_report(out)}")
+    if as_json:
+        print_json(solved)
+    else:
+        print_blocks([market_summary(solved), *cut_note(solved["firms"], _MOST_ROWS)])
+        print_blocks([firms_table(solved, _MOST_ROWS), *equilibrium_blocks(solved, _MOST_ROWS)])
 
 
 @takes_market

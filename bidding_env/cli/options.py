@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import InputError
+from .output import quiet_for_json
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
@@ -72,7 +73,8 @@ def takes_market(command: Callable[..., None]) -> Callable[..., None]:
         if options["phi"] is not None and not options["phi"][:1].isalpha():
             values = numbers("--phi", options["phi"])
             options["phi"] = values[0] if len(values) == 1 else values
-        command(load_market(source, **options), **given)
+        with quiet_for_json(given["as_json"]):
+            command(load_market(source, **options), **given)
 
     def parameter(name: str, annotation: Any, default: Any) -> inspect.Parameter:
         return inspect.Parameter(

@@ -4,7 +4,9 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TextIO
+
+_set_aside: list[TextIO] = []
 
 
 def notice(*lines: str) -> None:
@@ -12,10 +14,21 @@ def notice(*lines: str) -> None:
         print(_printable(line), file=sys.stderr)
 
 
+@contextlib.contextmanager
+def quiet_for_json(as_json: bool) -> Iterator[None]:
+    """What a user's own rule or agent prints must not end up beside the JSON."""
+    _set_aside.append(sys.stdout)
+    try:
+        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
+            yield
+    finally:
+        _set_aside.pop()
+
+
 def print_json(data: Any) -> None:
     from ..equilibria.outcome import plain
 
-    print(json.dumps(plain(data), allow_nan=False))
+    print(json.dumps(plain(data), allow_nan=False), file=_set_aside[-1] if _set_aside else None)
 
 
 def print_blocks(blocks: Iterable[Any]) -> None:

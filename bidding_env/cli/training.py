@@ -11,7 +11,7 @@ import typer
 
 from ..errors import BiddingError, InputError, choice, install_hint, whole
 from .options import Json, names, takes_market
-from .output import notice, print_blocks, print_json, progress
+from .output import notice, print_blocks, print_json, progress, quiet_for_json
 
 if TYPE_CHECKING:
     from ..market.market import Market
@@ -92,9 +92,9 @@ def sweep(
     """Run a grid of markets, mechanisms, phi, agents and seeds. Run it again to continue."""
     from ..studies.study_file import read_study_file
 
-    _carry_out(
-        read_study_file(study), "sweep", study.name, out, jobs, scheduler, tensorboard, as_json
-    )
+    with quiet_for_json(as_json):
+        grid = read_study_file(study)
+        _carry_out(grid, "sweep", study.name, out, jobs, scheduler, tensorboard, as_json)
 
 
 def report(

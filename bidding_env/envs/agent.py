@@ -109,14 +109,15 @@ class Agent:
         """Training is over, or was interrupted. `act` without `explore` must still work."""
 
     def save(self, folder: Path) -> None:
-        """Write the policy into an existing folder. By default: every NumPy array attribute."""
-        arrays: Any = {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        np.savez_compressed(folder / "arrays.npz", allow_pickle=False, **arrays)
+        """Write the policy into an existing folder. By default: every array or number attribute."""
+        kinds = np.ndarray | np.number | int | float
+        state: Any = {k: v for k, v in vars(self).items() if isinstance(v, kinds)}
+        np.savez_compressed(folder / "arrays.npz", allow_pickle=False, **state)
 
     def load(self, folder: Path) -> None:
         """Read what `save` wrote into a new agent with the same seat and settings."""
-        with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
-            vars(self).update(arrays)
+        with np.load(folder / "arrays.npz", allow_pickle=False) as state:
+            vars(self).update({k: v if v.ndim else v.item() for k, v in state.items()})
 
 
 class InformedAgent(Agent):

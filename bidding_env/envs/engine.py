@@ -1,7 +1,6 @@
 """The engine behind every env: a batch of markets, their clocks, and what each firm sees."""
 
 import inspect
-import os
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from ..market.demand import LoadProfile, RandomDemand
 from ..market.market import Market
 from ..market.mechanisms import MechanismLike, Recovery, find_mechanism, incentive
 from ..market.settlement import NET_PROFIT, Settlement, account, checked_bids, clear, spread
-from ..readers import load_market
+from ..readers import MarketLike, load_market
 from . import scales
 from .streams import Streams
 
@@ -85,7 +84,7 @@ class Engine:
 
     def __init__(
         self,
-        market: Market | str | os.PathLike[str] = "paper",
+        market: MarketLike = "paper",
         mechanism: MechanismLike = None,
         num_envs: int = 1,
         *,
@@ -180,11 +179,13 @@ class Engine:
             values = np.ascontiguousarray(actions)
             if values.dtype.char not in "fd":
                 values = values.astype(np.float64)
+            if self.num_envs > 1 and len(values) != self.num_envs:
+                raise ValueError  # reshaping would scramble an array with a row per firm
             values = values.reshape(self.num_envs, len(firms))
         except (TypeError, ValueError):
             raise InputError(
-                f"the action is {_brief(actions)}; give one number for each of {len(firms)} "
-                f"firm(s) in each of {self.num_envs} market(s)"
+                f"the action is {_brief(actions)}; give a row for each of {self.num_envs} "
+                f"market(s), with one number for each of {len(firms)} firm(s)"
             ) from None
         if not self._scaled_actions:
             bids[:, firms] = values

@@ -12,6 +12,7 @@ from gymnasium import spaces
 from ..arrays import Floats, Floats32
 from ..errors import InputError
 from ..market.market import Market
+from ..readers import MarketLike, load_market
 from .agent import Agent, InformedAgent, Seat, find_agent
 from .rivals import RivalView
 from .scales import Scales
@@ -66,17 +67,20 @@ class Policies:
             seat = {k: getattr(agent.seat, k) for k in ("num_envs", "steps", "discount", "seed")}
             width = agent.seat.observation_space.shape[0]
             firms.append({"agent": name, "settings": agent.settings, "seat": seat, "width": width})
+            if not isinstance(agent, InformedAgent) and (sample := _probe(agent)) == _probe(agent):
+                firms[-1]["actions"] = sample
         index = {"format": FORMAT, "observe": self.observe, "fit": self._fit, "firms": firms}
         # Written last, so that a folder with an index is complete.
         (root / _INDEX).write_text(json.dumps(index, default=repr), encoding="utf-8")
 
 
-def load_policies(folder: str | os.PathLike[str], market: Market) -> Policies:
+def load_policies(folder: str | os.PathLike[str], market: MarketLike) -> Policies:
     """Policies that `Policies.save` wrote, for a market that they fit.
 
     Load only files that you trust: they name the agents' classes, which are imported, and
     Stable-Baselines3 unpickles its models.
     """
+    market = load_market(market)
     root = Path(folder)
     try:
         index = json.loads((root / _INDEX).read_bytes())
@@ -89,6 +93,11 @@ def load_policies(folder: str | os.PathLike[str], market: Market) -> Policies:
                 make_seat(i, scales, firm["width"], **firm["seat"]), **firm["settings"]
             )
             agent.load(root / f"firm_{i}")
+            if "actions" in firm and not np.allclose(_probe(agent), firm["actions"], atol=1e-4):
+                raise InputError(
+                    f"the agent {firm['agent']} in {root} does not act as it did when saved; if it "
+                    "keeps more than arrays and numbers, give it save and load methods"
+                )
             agents.append(agent)
     except InputError:
         raise
@@ -102,6 +111,13 @@ def load_policies(folder: str | os.PathLike[str], market: Market) -> Policies:
 def make_seat(firm: int, scales: Scales, width: int, **budget: Any) -> Seat:
     seen, chosen = (spaces.Box(-1.0, 1.0, (size,), np.float32) for size in (width, 1))
     return Seat(firm, seen, chosen, scales.for_firm(firm), **budget)
+
+
+def _probe(agent: Agent) -> list[float]:
+    """Its actions on a few fixed observations, which show whether a policy survived saving."""
+    width = agent.seat.observation_space.shape[0]
+    seen = np.repeat(np.array([[-0.5], [0.0], [0.5]], dtype=np.float32), width, axis=1)
+    return [float(action) for action in np.ravel(agent.act(seen, explore=False))]
 
 
 def _fit(market: Market) -> dict[str, Any]:

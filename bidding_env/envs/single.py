@@ -6,6 +6,7 @@ import gymnasium
 import numpy as np
 
 from ..arrays import Floats32
+from ..errors import InputError
 from .info import firm_infos
 from .one_firm import OneFirm
 from .render import METADATA, checked_mode, render
@@ -53,6 +54,8 @@ class BiddingEnv(gymnasium.Env[Floats32, Floats32]):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
+        if "num_envs" in options:
+            raise InputError(f"num_envs is {options['num_envs']!r}; for a batch use gym.make_vec")
         self.render_mode = checked_mode(render_mode)
         self._game = game = OneFirm(1, firm, rivals, market=market, **options)
         self.market, self.firm = game.engine.market, game.firm

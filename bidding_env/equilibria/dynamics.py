@@ -12,6 +12,7 @@ from ..errors import InputError, choice, number, whole
 from ..market.market import Market
 from ..market.mechanisms import Mechanism, MechanismLike, find_mechanism
 from ..market.settlement import checked_bids, settle_batch, spread
+from ..readers import MarketLike, load_market
 from .outcome import Outcome, assess
 from .phi import resolve_phi
 from .responses import Responder
@@ -39,7 +40,7 @@ class Trace:
 
 
 def best_response_dynamics(
-    market: Market,
+    market: MarketLike,
     mechanism: MechanismLike = None,
     *,
     order: str = "sequential",
@@ -62,6 +63,7 @@ def best_response_dynamics(
         tolerance: a bid is unchanged if it moves by less than this share of the mean bid.
         max_rounds: the most rounds to play; fewer if the trace would pass 20 million bids.
     """
+    market = load_market(market)
     rule = find_mechanism(mechanism, market)
     choice("order", order, ORDERS)
     damping = checked_damping(damping)

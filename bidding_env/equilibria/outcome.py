@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..market.market import Market
 from ..market.mechanisms import Mechanism, Mitigation, incentive
-from ..market.settlement import Settlement, deviation_profits, settle_batch, spread
+from ..market.settlement import RUNAWAY_BID, Settlement, deviation_profits, settle_batch, spread
 from .responses import Responder
 from .search import COARSE_METHOD
 
@@ -72,6 +72,8 @@ class Outcome:
     def is_equilibrium(self) -> bool:
         """Whether no firm gains more than rounding by deviating."""
         if self.gains_method == COARSE_METHOD:  # it can refute an equilibrium, but not show one
+            return False
+        if self.bids.max() > RUNAWAY_BID:
             return False
         exact = self.gains_method.startswith("exact") and not self.congested
         money = self.revenue.sum() + self.cost.sum() + 1e-4 * np.abs(self.transfer).sum()

@@ -23,6 +23,7 @@ from ..market.mechanisms import (
     incentive,
 )
 from ..market.settlement import checked_bids
+from ..readers import MarketLike, load_market
 from .dynamics import iterate
 from .nash import first_order_candidates, pivotal_candidates
 from .outcome import Outcome, assess, plain
@@ -30,6 +31,8 @@ from .phi import resolve_phi
 from .responses import Responder, lines_can_bind
 from .search import COARSE_METHOD
 from .ties import tied_firms
+
+_REJECTED = "all-zero bids are rejected"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +54,9 @@ class Equilibria:
         return {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
 
 
-def settle(market: Market, bids: ArrayLike, mechanism: MechanismLike = None) -> Outcome:
+def settle(market: MarketLike, bids: ArrayLike, mechanism: MechanismLike = None) -> Outcome:
     """Settle one round, and find what each firm could gain by deviating from it."""
+    market = load_market(market)
     values = checked_bids(market, bids)
     if values.ndim != 1:
         raise InputError(f"bids has shape {values.shape}; give one bid per firm")
@@ -62,8 +66,9 @@ def settle(market: Market, bids: ArrayLike, mechanism: MechanismLike = None) -> 
     return assess(market, rule, values, resolve_phi(market))
 
 
-def solve(market: Market) -> Equilibria:
+def solve(market: MarketLike) -> Equilibria:
     """The competitive equilibrium, the Nash one, and the efficient one with the transfer."""
+    market = load_market(market)
     phi = resolve_phi(market)
     competitive, notes = competitive_equilibrium(market)
     nash, nash_notes = find_equilibrium(market, Uniform(), phi)
@@ -79,6 +84,18 @@ def competitive_equilibrium(market: Market) -> tuple[Outcome, list[str]]:
     method = "least total cost"
     outcome = assess(market, Uniform(), competitive_bids(market, demand)[0], 0.0, method=method)
     notes = []
+    if not dispatch.any():  # settled, these bids would be a rejected round
+        price = float(prices.max())
+        backed_off = market.demand_slope * price
+        shed = market.demand - backed_off if price == market.price_cap else 0.0
+        outcome = dataclasses.replace(
+            outcome, price=price, shed=shed, social_cost=price * (backed_off / 2 + shed),
+            bus_prices=None if outcome.bus_prices is None else outcome.bus_prices + price,
+        )  # fmt: skip
+        notes.append(
+            f"No firm produces: demand pays at most {price:,.6g}, which covers no marginal cost. "
+            "Check the units of the price cap and the demand."
+        )
     if tied := [market.names[i] for i in np.flatnonzero(tied_firms(market, prices)[0])]:
         notes.append(
             f"{_listed(tied)} have the same flat cost at the margin. They share its output by "
@@ -131,6 +148,14 @@ def find_equilibrium(
         if closest is None or outcome.nash_conv < closest.nash_conv:
             closest = outcome
     assert closest is not None
+    prices, dispatch = efficient_dispatch(market, np.array([market.demand]))
+    if not dispatch.any():
+        return None, [f"There is no {title}: no firm can cover its costs, and {_REJECTED}."]
+    if not prices.any():
+        return None, [
+            f"No {title} was found. Plants without costs can meet all demand, and their owners "
+            "undercut each other without end."
+        ]
     keenest = int(closest.gains.argmax())
     cause = "Profit can have several peaks here, so a pure one may not exist."
     if unchecked and incentive(mechanism):
@@ -152,7 +177,7 @@ def _efficient(
             f"{none}: a firm would have to produce at a price of zero, with no finite bid."
         ]
     if not producing.any():
-        return None, [f"{none}: no firm produces at least cost, and all-zero bids are rejected."]
+        return None, [f"{none}: no firm produces at least cost, and {_REJECTED}."]
     bids = dispatch / np.where(producing, prices, 1.0)
     outcome = assess(market, mechanism, bids, phi, method="the competitive bids q*/p*")
     if outcome.is_equilibrium:

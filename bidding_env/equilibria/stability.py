@@ -16,6 +16,7 @@ from ..market.costs import PiecewiseQuadratic
 from ..market.market import Market
 from ..market.mechanisms import Recovery
 from ..market.roots import rising_root
+from ..readers import MarketLike, load_market
 from .dynamics import checked_damping
 from .solve import find_equilibrium
 
@@ -41,12 +42,13 @@ class Stability:
         return self.index < 1 - _ROUNDING
 
 
-def simultaneous_stability(market: Market, damping: float = 0.0) -> Stability:
+def simultaneous_stability(market: MarketLike, damping: float = 0.0) -> Stability:
     """The stability condition, where each firm keeps the weight `damping` on its old bid.
 
     It covers strictly convex quadratic costs on one bus, without capacities or a binding price
     cap. Demand may be elastic. Any other market raises `InputError`.
     """
+    market = load_market(market)
     damping = checked_damping(damping)
     reactions = _reactions(market)
 

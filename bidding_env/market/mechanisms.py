@@ -28,7 +28,7 @@ class Mechanism:
 
     def payments(self, clearing: Clearing) -> Floats:
         """All that each firm is paid, `[markets, firms]`. The transfer is this less its revenue."""
-        raise NotImplementedError
+        raise InputError(f"the mechanism {self.name} has no payments method; write one")
 
     def accept(self, bids: Floats, demand: Floats) -> Floats:
         """The bids that go to clearing. Return a new array to change any."""
@@ -176,7 +176,7 @@ def find_mechanism(mechanism: MechanismLike, market: Market) -> Mechanism:
     found: Any = market.mechanism if mechanism is None else mechanism
     settings: dict[str, Any] = {}
     if isinstance(found, str):
-        name, settings = _split_settings(found)
+        name, settings = split_settings(found)
         if ":" not in name and name not in MECHANISMS:
             raise unknown("mechanism", name, [*MECHANISMS, "module:name"])
         found = MECHANISMS.get(name) or import_named("mechanism", name)
@@ -184,7 +184,13 @@ def find_mechanism(mechanism: MechanismLike, market: Market) -> Mechanism:
     for key in settings.keys() - known:
         raise unknown("mechanism setting", key, known)
     if isinstance(found, type):
-        found = found(**settings)
+        try:
+            found = found(**settings)
+        except TypeError as error:
+            raise InputError(
+                f"cannot make the mechanism {mechanism!r}: {error}; give its settings in brackets, "
+                "as in 'mitigation(markup=0.2)'"
+            ) from error
     if isinstance(found, Mechanism):
         return found.for_market(market)
     if callable(found):
@@ -194,7 +200,8 @@ def find_mechanism(mechanism: MechanismLike, market: Market) -> Mechanism:
     )
 
 
-def _split_settings(text: str) -> tuple[str, dict[str, Any]]:
+def split_settings(text: str) -> tuple[str, dict[str, Any]]:
+    """The name and the settings in `name(key=value, ...)`."""
     name, bracket, rest = text.partition("(")
     if not bracket:
         return name.strip(), {}

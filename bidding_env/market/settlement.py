@@ -17,6 +17,8 @@ from .pieces import fill_costs
 
 # Outside this range, squares of bids and prices overflow.
 SMALLEST_BID, LARGEST_BID = 1e-100, 1e100
+# Firms without costs outbid each other until the limit stops them, which is no equilibrium.
+RUNAWAY_BID = LARGEST_BID / 2
 COST, TRANSFER, NET_PROFIT = range(3)
 
 

@@ -1,5 +1,5 @@
 """Markets from presets and files."""
 
-from .loading import PRESETS, load_market
+from .loading import PRESETS, MarketLike, load_market
 
-__all__ = ["PRESETS", "load_market"]
+__all__ = ["PRESETS", "MarketLike", "load_market"]

@@ -20,12 +20,13 @@ from .load_table import read_load_table
 from .options import overlay, spelling_of
 from .ownership import Owners, assign_owners, bidders, group_name
 
+MarketLike = Market | str | os.PathLike[str]
 PRESETS = ("paper", "duopoly", "portfolios", "elastic", "random-demand", "three-bus", "example")
 _FIELDS = ("demand", "demand_slope", "price_cap", "phi", "mechanism", "sole_bidder_transfer")
 
 
 def load_market(
-    source: str | os.PathLike[str] | Market = "paper",
+    source: MarketLike = "paper",
     *,
     demand: float | None = None,
     demand_slope: float | None = None,

@@ -175,7 +175,11 @@ def _stable(found: Record, update: str) -> str:
     if most is None:
         end = found["points"][0]["updates"][update]
         return f"not in {end['rounds']} rounds" if end["status"] == "out of steps" else "no"
-    return f"{most}+ firms" if most == found["points"][-1]["firms"] else say.firms(most)
+    larger = [point["updates"][update] for point in found["points"] if point["firms"] > most]
+    if not larger:
+        return f"{most}+ firms"
+    slow = larger[0]["status"] == "out of steps"
+    return say.firms(most) + (f" within {found['most_rounds']} rounds" if slow else "")
 
 
 def _price(measures: Record) -> float:

@@ -255,13 +255,18 @@ def stability(card: Record) -> str:
     sizes = [point["firms"] for point in found["points"]]
     for update in found["points"][0]["updates"]:
         most = settles_up_to(found, update)
-        if most is None:
-            parts.append(f"{update} they do not converge even with {firms(sizes[0])}")
-        elif most == sizes[-1]:
+        if most == sizes[-1]:
             parts.append(f"{update} they converge at every size tried, up to {most} firms")
+            continue
+        failed = found["points"][0 if most is None else sizes.index(most) + 1]
+        slow = failed["updates"][update]["status"] == "out of steps"
+        fate = "are still moving at the end" if slow else "do not converge"
+        if most is None:
+            parts.append(f"{update} they {fate} even with {firms(sizes[0])}")
         else:
-            fails = sizes[sizes.index(most) + 1]
-            parts.append(f"{update} they converge with {firms(most)} but not with {fails}")
+            parts.append(
+                f"{update} they converge with {firms(most)} but {fate} with {failed['firms']}"
+            )
     searched = "" if found["method"].startswith("exact") else ", found by search,"
     return (
         f"Best responses{searched} get {found['most_rounds']} rounds to settle within a relative "

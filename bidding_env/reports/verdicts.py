@@ -46,6 +46,12 @@ def what_happened(runs: Sequence[Record]) -> str:
     return ", ".join(f"{reason} ({count})" for reason, count in reasons.most_common(3))
 
 
+def _windfall(run: Record) -> bool:
+    """Bids within the tolerance can still move much money, as when tied firms split unevenly."""
+    same_game = run["rounds_to_tolerance"] is not None
+    return same_game and (run["collusion_index"] or 0.0) > 0.1
+
+
 def verdict_sentences(results: Record) -> Findings:
     sentences, marks = [], []
     for group, runs in runs_by_group(results):
@@ -60,6 +66,13 @@ def verdict_sentences(results: Record) -> Findings:
         text = f"{title_of(group, results)} {' and '.join(parts)} seed{'s' * (group['seeds'] > 1)}."
         if counts["neither"]:
             text += f" What happened: {what_happened(runs)}."
+        if windfalls := [run for run in runs if _windfall(run)]:
+            most = max(windfalls, key=lambda run: run["collusion_index"])
+            text += (
+                f" Even so, on {len(windfalls)} the firms earn well above the equilibrium shown: "
+                f"up to {percent(most['collusion_index'])} of what consumers pay, with the "
+                f"operator paying {number(most['operator_payment'])}."
+            )
         if (grid := runs[0]["grid_error"] if runs else None) is not None:
             text += f" Its grid alone causes a bid error of {percent(grid)}."
         bound = [f"{firm} ({end})" for run in runs for firm, end in run["at_bound"].items()]

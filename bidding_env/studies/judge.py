@@ -53,6 +53,8 @@ def score(target: Target, outcome: Outcome, rounds: Floats, tolerance: float) ->
     }
     # With many small firms the two lie close together; the mechanism's own comes first.
     order = list(errors)[:: 1 if target.plays_efficient else -1]
+    if target.plays_efficient and target.played is None:
+        order.remove("efficient")  # the competitive bids are no equilibrium here
     verdict = next((name for name in order if errors[name] <= tolerance), "neither")
     played, least = target.played, target.competitive.social_cost
     price, excess = np.nan, np.nan

@@ -10,9 +10,10 @@ import numpy as np
 
 from ..envs.policies import Policies
 from ..equilibria.outcome import Outcome, assess, plain
-from ..errors import whole
+from ..errors import InputError, whole
 from ..market.market import Market
 from ..market.mechanisms import MechanismLike, find_mechanism
+from ..readers import MarketLike, load_market
 from .contest import Contest
 from .judge import Score, at_bounds, diagnose, grid_error, score, worst
 from .plan import Plan, Training
@@ -76,7 +77,7 @@ class Run:
 
 
 def train(
-    market: Market,
+    market: MarketLike,
     agents: str = "policy-gradient",
     mechanism: MechanismLike = None,
     *,
@@ -90,6 +91,9 @@ def train(
         **training: `rounds`, `num_envs`, `discount`, `observe`, `baseline`, `tolerance`, and
             `settings`, as in `{"ppo": {"n_epochs": 8}}`.
     """
+    market = load_market(market)
+    if not isinstance(agents, str):
+        raise InputError(f"agents is {agents!r}; give a name, or one per firm joined by +")
     settings = Training.of(training)
     settings.check_settings_apply([agents])
     targets = find_targets(market, find_mechanism(mechanism, market))

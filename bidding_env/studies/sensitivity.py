@@ -17,6 +17,7 @@ from ..market.costs import Cost
 from ..market.firm import Firm
 from ..market.market import Market
 from ..market.mechanisms import Recovery
+from ..readers import MarketLike, load_market
 
 _PER_MARKET = ("price", "social_cost")
 _PER_FIRM = ("bids", "dispatch", "revenue", "cost", "transfer", "net_profit", "modified_lerner")
@@ -49,13 +50,14 @@ class Sensitivity:
         return {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
 
 
-def sweep_phi(market: Market, phis: Iterable[float]) -> Sensitivity:
+def sweep_phi(market: MarketLike, phis: Iterable[float]) -> Sensitivity:
     """The efficient equilibrium at each phi, the same for every firm."""
+    market = load_market(market)
     return _sweep(market, "phi", _points("phis", phis), lambda phi: market.replace(phi=phi))
 
 
 def sweep_cost(
-    market: Market,
+    market: MarketLike,
     firm: int | str,
     values: Iterable[float],
     cost: Callable[[float], Cost] | None = None,
@@ -67,6 +69,7 @@ def sweep_cost(
         values: the factors by which its whole cost is multiplied; or the arguments of `cost`.
         cost: the firm's cost at a value, such as `lambda c2: Quadratic(c2, 10)`.
     """
+    market = load_market(market)
     if isinstance(firm, str):
         position = market.names.index(choice("firm", firm, market.names))
     else:

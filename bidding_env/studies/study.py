@@ -7,6 +7,7 @@ import itertools
 import json
 import math
 import re
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from typing import Any
 
 from ..errors import InputError, whole
 from ..market.market import Market
-from ..market.mechanisms import find_mechanism
+from ..market.mechanisms import find_mechanism, split_settings
 from .description import solve_and_describe
 from .jobs import Job, Result
 from .plan import Plan, Training
@@ -23,6 +24,7 @@ from .store import claim, read_json, read_manifest, write_file, write_json
 from .workers import available_cores, on_cluster, on_local_cores
 
 MAX_RUNS = 100_000
+_AXES = ("markets", "training", "mechanisms", "agents", "seeds")
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,19 @@ class Study:
             "mechanisms": list(self.mechanisms),
             "agents": list(self.agents),
             "seeds": list(self.seeds),
+            **({"code": code} if (code := self._own_code()) else {}),
+        }
+
+    def _own_code(self) -> dict[str, str]:
+        """A digest of each module named in `module:name`, so that an edit makes a new study."""
+        names = [name.strip() for lineup in self.agents for name in lineup.split("+")]
+        names += [split_settings(mechanism)[0] for mechanism in self.mechanisms]
+        modules = {name.partition(":")[0] for name in names if ":" in name}
+        files = {name: getattr(sys.modules[name], "__file__", None) for name in sorted(modules)}
+        return {
+            name: hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
+            for name, file in files.items()
+            if file
         }
 
     def digest(self) -> str:
@@ -142,5 +157,5 @@ def read_study(folder: Path) -> dict[str, Any]:
         "runs": runs,
         "failures": failures,
         "summary": summarise(runs, failures),
-        "planned": math.prod(len(values) for key, values in study.items() if key != "env"),
+        "planned": math.prod(len(study[axis]) for axis in _AXES),
     }

@@ -16,7 +16,7 @@ MAX_BYTES = 1_000_000
 _DEFAULTS: dict[str, Any] = {
     "format": FORMAT,
     "markets": ["paper"],
-    "mechanisms": ["uniform", "recovery"],
+    "mechanisms": None,
     "phi": [None],
     "agents": [],
     "seeds": 3,
@@ -58,6 +58,8 @@ def _study(given: dict[str, Any], folder: Path) -> Study:
         name = str(table.get("name", f"training {k}" if len(tables) > 1 else ""))
         options = {key: value for key, value in table.items() if key != "name"}
         _add(variants, "training", name, Training.of(options))
+    if data["mechanisms"] is None:
+        data["mechanisms"] = ["uniform", *(market.mechanism for market in markets.values())]
     seeds = data["seeds"]
     if not isinstance(seeds, list):
         seeds = range(whole("seeds", seeds, 1, MAX_RUNS))
@@ -89,6 +91,11 @@ def _add(labelled: dict[str, Any], kind: str, label: str, value: Any) -> None:
 def _market(entry: dict[str, Any], folder: Path) -> tuple[str, Market]:
     known = ["name", *inspect.signature(load_market).parameters]
     options = {choice("market option", key, known): value for key, value in entry.items()}
+    if "mechanism" in options:
+        raise InputError(
+            f"a market has the mechanism {options['mechanism']!r}; list it under mechanisms, which "
+            "apply to every market"
+        )
     label = options.pop("name", None)
     for key in ("source", "load", "owners"):
         if isinstance(options.get(key), str) and not (key == "source" and options[key] in PRESETS):

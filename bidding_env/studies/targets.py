@@ -1,6 +1,7 @@
 """The equilibria that a run is judged against, and the distance to them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..market.dispatch import efficient_dispatch
 from ..market.market import Market
 from ..market.mechanisms import Mechanism, Uniform, incentive
 from ..market.roots import rising_root
+from ..market.settlement import settle_batch
 
 
 def bid_gap(effective: Floats, target: Floats) -> float:
@@ -47,6 +49,7 @@ class Target:
 
     def __init__(self, market: Market, mechanism: Mechanism, phi: float | Floats) -> None:
         self.demand = market.demand
+        self._settle = partial(settle_batch, market, mechanism, demand=market.demand, phi=phi)
         self.competitive = competitive_equilibrium(market)[0]
         self.played, self.notes = find_equilibrium(market, mechanism, phi)
         self.plays_efficient = incentive(mechanism) == "marginal"
@@ -70,9 +73,18 @@ class Target:
         target = self.competitive.effective_bids.copy()
         if not (np.isfinite(target).all() and target.any()):
             return np.nan
+        split = target.copy()
         for tie in self._ties:
-            target[tie.firms] = tie.nearest(effective[tie.firms], target[tie.firms].sum())
-        return bid_gap(effective, target)
+            split[tie.firms] = tie.nearest(effective[tie.firms], target[tie.firms].sum())
+        return bid_gap(effective, split if self._ties and self._affordable(split) else target)
+
+    def _affordable(self, split: Floats) -> bool:
+        """A lopsided split is efficient too, but its subsidies can dwarf the market."""
+        if not self.plays_efficient:
+            return True
+        both = np.array([split, self.competitive.effective_bids])
+        paid, usual = self._settle(both).transfer.sum(axis=1)
+        return bool(abs(paid - usual) <= self.competitive.consumer_payment)
 
     def from_nash(self, effective: Floats) -> float:
         return _gap(effective, self.nash)

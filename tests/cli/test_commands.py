@@ -112,3 +112,8 @@ def test_without_the_extra_ppo_gives_the_install_command_and_run_falls_back(tmp_
     done = without_sb3("--seeds", "1", "--rounds", "256", "--json")
     assert "Stable-Baselines3 is missing" in done.stderr
     assert strict_json(done.stdout)["runs"][1]["agents"] == "policy-gradient"
+
+
+def test_what_a_rule_prints_stays_out_of_the_json():
+    outcome = json_of("settle", "--bids", "400,80,20", "--mechanism", "puppets:chatty_rule")
+    assert outcome["price"] == 20

@@ -161,6 +161,7 @@ def test_a_folder_is_not_shared(tmp_path):
         ('agents = "random"\ntraining.discount = 2', "discount is 2"),
         ('agents = "random"\ntraining.settings = 2', "settings is 2"),
         ("agents = [1]", "agents holds 1"),
+        ('markets = [{source = "paper", mechanism = "vcg"}]', "list it under mechanisms"),
         ("agents = [", "study.toml"),
         ("format = 2", "upgrade"),
     ],
@@ -169,3 +170,14 @@ def test_bad_study_files_are_named(text, message, tmp_path):
     (tmp_path / "study.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_study_file(tmp_path / "study.toml")
+
+
+def test_an_edit_to_ones_own_agent_makes_a_different_study(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    code = "from puppets import Puppet as Mine\n"
+    (tmp_path / "edited_agent.py").write_text(code)
+    (tmp_path / "study.toml").write_text('agents = "edited_agent:Mine"')
+    before = read_study_file(tmp_path / "study.toml").digest()
+    assert read_study_file(tmp_path / "study.toml").digest() == before
+    (tmp_path / "edited_agent.py").write_text(code + "Mine.steps = 2\n")
+    assert read_study_file(tmp_path / "study.toml").digest() != before

@@ -174,3 +174,8 @@ def test_version_0_plays_as_released():
 def test_bad_options_are_named(options, message):
     with pytest.raises(InputError, match=message):
         make(**options)
+
+
+def test_actions_with_a_row_per_firm_are_refused():
+    with pytest.raises(InputError, match=r"shape \(3, 2\); give a row for each of 2"):
+        BatchEnv(num_envs=2).step(np.zeros((3, 2)))

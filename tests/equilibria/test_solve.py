@@ -156,3 +156,26 @@ def test_public_systems_match_the_reference():
         for field in expected.keys() - {"firms", "phi"}:
             assert_allclose(getattr(found.efficient, field), expected[field], rtol=1e-7, atol=1e-5)
         assert found.phi == pytest.approx(expected.get("phi", found.phi), abs=1e-6)
+
+
+def test_firms_without_costs_undercut_each_other_to_no_equilibrium():
+    firms = [*(Firm(name, Flat(0), 600) for name in "ABC"), Firm("Gas", Flat(30), 600)]
+    found = solve(Market(firms, 500))
+    assert found.nash is None
+    assert any("undercut each other without end" in note for note in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "price", "shed", "social_cost"),
+    [({"price_cap": 5}, 5, 10_000, 50_000), ({"demand_slope": 2000}, 5, 0, 25_000)],
+)
+def test_a_market_in_which_no_firm_covers_its_costs(changes, price, shed, social_cost):
+    found = solve(PAPER.replace(**changes))
+    least = found.competitive
+    assert (least.price, least.shed, least.social_cost) == pytest.approx((price, shed, social_cost))
+    assert (found.nash, found.efficient) == (None, None)
+    assert "No firm produces" in found.notes[0]
+
+
+def test_a_name_stands_for_its_market():
+    assert solve("paper").efficient.price == pytest.approx(120 / 7)

@@ -5,8 +5,9 @@ import pytest
 from cases import ENE_BIDS, NE_BIDS, PAPER
 from numpy.testing import assert_allclose
 
-from bidding_env import Firm, Flat, Market, Quadratic, settle, train
+from bidding_env import Firm, Flat, InputError, Market, Quadratic, load_policies, settle, train
 from bidding_env.envs.scales import Scales
+from bidding_env.reports.verdicts import verdict_sentences
 from bidding_env.studies.statistics import interquartile_mean, share_with_interval, summarise
 
 
@@ -118,3 +119,36 @@ def test_a_failed_run_counts_against_the_share():
     failed = {**names, "mechanism": "recovery", "agents": "puppets:Puppet", "error": "x"}
     [group] = summarise([done], [failed])
     assert (group["found"], group["failed"], group["found_share"]["value"]) == (1, 1, 0.5)
+
+
+TWINS = Market([Firm(name, Flat(20), 500) for name in "ABC"], 400)
+
+
+def test_a_lopsided_split_of_a_tie_is_the_trap_again():
+    run = puppets(TWINS, bids=[20, 0.001, 0.001])
+    assert run.efficiency_loss == pytest.approx(0, abs=1e-12)
+    assert run.operator_payment > 10 * run.final.consumer_payment
+    assert (run.verdict, run.rounds_to_tolerance) == ("neither", None)
+
+
+def test_the_report_says_when_an_efficient_split_costs_the_operator():
+    run = puppets(TWINS, bids=[12, 4, 4]).to_dict() | {"id": "0", "market": "m", "variant": ""}
+    results = {"runs": [run], "summary": summarise([run]), "markets": ["m"]}
+    (sentence,) = verdict_sentences(results | {"failures": [], "planned": 1}).sentences
+    # phi is 1/9: (240^2 - 400^2/9) / 16 + 2 (80^2 - 400^2/9) / 32 = 1777.78
+    assert "reached the efficient equilibrium" in sentence
+    assert "operator paying 1,777.8" in sentence
+
+
+def test_no_run_is_efficient_where_no_efficient_equilibrium_exists():
+    firms = [Firm(f"F{c1}", Quadratic(0.001, c1)) for c1 in (10, 50, 60)]
+    run = train(Market(firms, 1000), "truthful", "recovery")
+    assert (run.verdict, run.diagnosis) == ("neither", ["no equilibrium to compare with"])
+
+
+def test_a_policy_that_saving_would_lose_is_refused(tmp_path):
+    puppets(swing=0.0).policies.save(tmp_path / "kept")
+    assert load_policies(tmp_path / "kept", "paper").names == ["puppets:Puppet"] * 3
+    puppets(drift=0.01).policies.save(tmp_path / "lost")  # it counts its steps in a list
+    with pytest.raises(InputError, match="give it save and load"):
+        load_policies(tmp_path / "lost", "paper")

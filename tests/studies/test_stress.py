@@ -321,3 +321,9 @@ def test_a_report_needs_whole_results(tmp_path):
     write_json(tmp_path / "results.json", {"mechanisms": {"vcg": {}}})
     with pytest.raises(InputError, match="in full"):
         write_stress_report(tmp_path)
+
+
+def test_estimation_errors_follow_their_firms_into_a_changed_market():
+    bench = Bench(PAPER, "mitigation(error=[0.1, 0.2, 0.3])")
+    assert bench.without([1], keep_phi=True).rule.error == [0.1, 0.3]
+    assert bench.rule.error == [0.1, 0.2, 0.3]

@@ -1,5 +1,6 @@
 """One mechanism in one market, with what every test needs of it."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +16,7 @@ from ...equilibria.solve import find_equilibrium
 from ...market.dispatch import competitive_bids, efficient_dispatch
 from ...market.firm import Firm
 from ...market.market import Market
-from ...market.mechanisms import Mechanism, MechanismLike, Uniform, find_mechanism
+from ...market.mechanisms import Mechanism, MechanismLike, Mitigation, Uniform, find_mechanism
 from ...market.settlement import Settlement, settle_batch
 from .effort import Effort, NotApplicable
 
@@ -91,12 +92,16 @@ class Bench:
         """The market with other firms. A rule for phi applies afresh, unless `keep_phi`.
 
         Where each firm has its own phi, `origins` gives the share of each old one that a new
-        firm takes over.
+        firm takes over. A new firm's estimation error is the mean of its origins'.
         """
         phi: Any = self.phi if keep_phi else self.market.phi
         if not isinstance(phi, str | float):
             phi = [sum(phi[i] * share for i, share in origin.items()) for origin in origins]
-        return self.changed(firms=firms, phi=phi)
+        mechanism = self.mechanism
+        if isinstance(self.rule, Mitigation) and len(errors := self.rule.error) > 1:
+            mechanism = copy.copy(self.rule)
+            mechanism.error = [float(np.mean([errors[i] for i in origin])) for origin in origins]
+        return Bench(self.market.replace(firms=firms, phi=phi), mechanism, self.seed)
 
     def without(self, gone: Sequence[int], keep_phi: bool) -> "Bench":
         kept = sorted(set(range(len(self.market.firms))) - set(gone))

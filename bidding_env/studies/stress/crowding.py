@@ -6,7 +6,7 @@ import numpy as np
 
 from ...equilibria.dynamics import iterate, random_start
 from ...equilibria.responses import Responder
-from ...market.settlement import LARGEST_BID, SMALLEST_BID
+from ...market.settlement import RUNAWAY_BID, SMALLEST_BID
 from .bench import Bench, Record, new_names
 from .effort import Effort, affordable
 
@@ -35,11 +35,10 @@ def stability(bench: Bench) -> Record:
     for crowd in crowds:
         start, updates = random_start(crowd.market, bench.rng()), {}
         for name, (order, damping) in UPDATES.items():
-            with np.errstate(all="ignore"):  # firms without costs outbid each other for ever
-                status, rounds, last = iterate(
-                    crowd.market, crowd.rule, start, crowd.phi, most, tolerance, order, damping
-                )
-            in_range = SMALLEST_BID <= last.max() <= LARGEST_BID
+            status, rounds, last = iterate(
+                crowd.market, crowd.rule, start, crowd.phi, most, tolerance, order, damping
+            )
+            in_range = SMALLEST_BID <= last.max() <= RUNAWAY_BID
             updates[name] = {"status": status if in_range else "out of range", "rounds": rounds}
         points.append({"firms": len(start), "updates": updates})
     return {

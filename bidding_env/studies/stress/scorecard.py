@@ -10,6 +10,7 @@ from ...errors import BiddingError, InputError, whole
 from ...market.compiled import prefer_compiled
 from ...market.market import Market
 from ...market.mechanisms import MECHANISMS, MechanismLike
+from ...readers import MarketLike, load_market
 from . import coalitions, crowding, identities, mistakes, participation, patience, shocks
 from . import learners as learning
 from .bench import Bench, Record
@@ -19,7 +20,7 @@ Test = Callable[[Bench], Any]
 
 
 def stress(
-    market: Market,
+    market: MarketLike,
     mechanisms: Sequence[MechanismLike] = tuple(MECHANISMS),
     *,
     learners: str | None = None,
@@ -38,6 +39,7 @@ def stress(
             decades from a hundredth of the mean competitive bid to ten times the largest.
         on_progress: called with the tests done, their total, and any news.
     """
+    market = load_market(market)
     prefer_compiled()
     benches = benches_for(market, mechanisms, learners, seed)
     limits = coalitions.bid_range_of(market, bid_range)

@@ -1,0 +1,26 @@
+"""What a release stored must open in every later one. Add folders to tests/stored; change none."""
+
+import csv
+import shutil
+from pathlib import Path
+
+import pytest
+
+from bidding_env import BatchEnv, load_policies
+from bidding_env.reports.training import write_training_report
+from bidding_env.studies.study import read_study
+
+FOLDERS = sorted((Path(__file__).parents[1] / "stored").iterdir())
+
+
+@pytest.mark.parametrize("stored", FOLDERS, ids=lambda folder: folder.name)
+def test_stored_results_and_policies_open(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "copy")
+    (run,) = read_study(folder)["runs"]
+    assert run["agents"] in write_training_report(folder).read_text(encoding="utf-8")
+    with open(folder / "results.csv", newline="", encoding="utf-8-sig") as file:
+        (row,) = csv.DictReader(file)
+    assert float(row["price"]) == run["final"]["price"]
+    policies = load_policies(folder / run["policies"], "random-demand")
+    at_mean_demand = 0 * BatchEnv("random-demand", observe="demand").reset()[0]
+    assert policies.bids(at_mean_demand)[0] == pytest.approx(run["final"]["bids"])
