@@ -76,8 +76,12 @@ class Outcome:
         if self.bids.max() > RUNAWAY_BID:
             return False
         exact = self.gains_method.startswith("exact") and not self.congested
+        return self.gains_within(EXACT_TOLERANCE if exact else SEARCH_TOLERANCE)
+
+    def gains_within(self, share: float) -> bool:
+        """Whether no firm's gain exceeds this share of the money in the round."""
         money = self.revenue.sum() + self.cost.sum() + 1e-4 * np.abs(self.transfer).sum()
-        return bool(self.gains.max() <= (EXACT_TOLERANCE if exact else SEARCH_TOLERANCE) * money)
+        return bool(self.gains.max() <= share * money)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data for strict JSON, with None for what is infinite or undefined."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..envs.agent import Agent, InformedAgent
-from ..equilibria.outcome import Outcome
+from ..equilibria.outcome import EXACT_TOLERANCE, Outcome
 from .play import Sample
 from .targets import Target, bid_gap
 
@@ -118,7 +118,9 @@ def diagnose(
         return ["all bids are zero"]
     found, end = [], outcome.effective_bids
     wanted = (target.played or target.competitive).effective_bids
-    if outcome.is_equilibrium and len(last.effective) == 1:
+    # Along a flat valley of profit, gains can pass a search's looser test far from an equilibrium.
+    at_rest = len(last.effective) == 1
+    if at_rest and outcome.is_equilibrium and outcome.gains_within(EXACT_TOLERANCE):
         return ["at another equilibrium"]
     if any(
         abs(end[i] - wanted[i]) > tolerance * max(wanted[i], wanted.mean() / 10)
