@@ -59,7 +59,7 @@ class BatchEnv:
 
     def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
         engine = self._engine
-        bids = np.empty(engine.bids.shape, order="F")
+        bids = np.empty(engine.shape, order="F")
         engine.place(actions, engine.everyone, bids)
         settled, rewards, ended = engine.step(bids)
         info = batch_info(engine, settled)

@@ -125,13 +125,14 @@ class Engine:
         if isinstance(market.load, LoadProfile):
             self._hours = getattr(market.load, period)
 
-        shape = self.num_envs, self.firms
+        self.shape = shape = self.num_envs, self.firms
+        self._seen_shape = *shape, self.width
         self._opening = own.to_bid(np.zeros(self.firms))
         self.streams = Streams(num_envs)
         self.bids, self.phi = spread(self._opening, shape), spread(self._first_phi, shape)
         self.demand, self.deficit = np.full(num_envs, market.demand), np.zeros(num_envs)
         self.clock, self._hour = np.zeros((2, num_envs), dtype=np.int64)
-        self.observations = np.zeros((*shape, self.width), dtype=np.float32)
+        self.observations = np.zeros(self._seen_shape, dtype=np.float32)
         self.last: Settlement | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -207,8 +208,8 @@ class Engine:
         clearing = clear(market.auction, mechanism, bids, self.demand, self.phi)
         self.last = settled = account(market, mechanism, clearing)
         self.bids = bids = clearing.bids
-        self.observations = np.empty(self.observations.shape, np.float32, self._order)
-        rewards = np.empty(bids.shape, np.float64, self._order)
+        self.observations = np.empty(self._seen_shape, np.float32, self._order)
+        rewards = np.empty(self.shape, np.float64, self._order)
         ended = _report(
             settled.accounts,
             bids,

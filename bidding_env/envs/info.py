@@ -52,10 +52,11 @@ def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list
         return [{**blank, "rejected": False} for _ in firms]
     clearing = settled.clearing
     (bids,), (dispatch,) = clearing.bids.tolist(), clearing.dispatch.tolist()
-    (revenue,), books, count = clearing.revenue.tolist(), settled.accounts.item, engine.firms
+    (revenue,), books = clearing.revenue.tolist(), settled.accounts.ravel().tolist()
+    count = engine.firms
     price, demand = clearing.price.item(), clearing.demand.item()
     local = None if clearing.bus_prices is None else firm_prices(engine.market, settled)
-    rejected, infos = not any(bids), []
+    rejected, infos = price == 0 and not any(bids), []
     for i in firms:
         infos.append(
             {
@@ -65,9 +66,9 @@ def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list
                 "bid": bids[i],
                 "dispatch": dispatch[i],
                 "revenue": revenue[i],
-                "cost": books(COST * count + i),
-                "transfer": books(TRANSFER * count + i),
-                "net_profit": books(NET_PROFIT * count + i),
+                "cost": books[COST * count + i],
+                "transfer": books[TRANSFER * count + i],
+                "net_profit": books[NET_PROFIT * count + i],
             }
         )
     return infos

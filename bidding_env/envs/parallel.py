@@ -72,18 +72,19 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
             joint = np.array(joint)
         except ValueError:  # plain numbers mixed with arrays
             joint = np.hstack(joint)
-        bids = np.empty((1, len(agents)))
+        bids = np.empty(engine.shape)
         engine.place(joint, engine.everyone, bids)
         settled, rewards, ended = engine.step(bids)
         if ended:
             self.agents = []
         seen, one_shot = engine.observations, engine.rounds == 1
         observations, earnings, infos = {}, {}, {}
-        for i, info in enumerate(firm_infos(engine, settled, self._firms)):
-            agent = agents[i]
-            observations[agent], earnings[agent], infos[agent] = seen[0, i], rewards.item(i), info
-        flags = self._all_or_none
-        return observations, earnings, {**flags[one_shot]}, {**flags[ended and not one_shot]}, infos
+        (earned,), told = rewards.tolist(), firm_infos(engine, settled, self._firms)
+        for i, agent in enumerate(agents):
+            observations[agent], earnings[agent], infos[agent] = seen[0, i], earned[i], told[i]
+        terminated = self._all_or_none[one_shot].copy()
+        truncated = self._all_or_none[ended and not one_shot].copy()
+        return observations, earnings, terminated, truncated, infos
 
     def render(self) -> Any:
         return render(self._engine, self.render_mode)

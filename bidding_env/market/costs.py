@@ -76,7 +76,7 @@ class PiecewiseQuadratic(Cost):
             self.pieces[1:, pieces.TOTAL] = np.cumsum(
                 width * (marginal[:-1] + 0.5 * slope[:-1] * width)
             )
-        self._table = (np.array([0, len(start)]), self.pieces)
+        self._table = pieces.make_table([self.pieces])
 
     def total(self, output: ArrayLike) -> Floats:
         outputs = np.array(output, dtype=np.float64, order="C")

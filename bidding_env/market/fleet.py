@@ -22,7 +22,7 @@ class Fleet:
         self.piecewise = len(rows) == len(firms)
         self.table: Any = self.costs
         if self.piecewise:
-            self.table = (np.cumsum([0, *map(len, rows)]), np.concatenate(rows))
+            self.table = pieces.make_table(rows)
 
     def runnable(self, kernel: Any) -> Any:
         """The form of a kernel that can take this fleet's `table`."""

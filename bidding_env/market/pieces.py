@@ -1,9 +1,9 @@
 """Cost curves as kernels see them.
 
-A table is `(first, pieces)`. Rows `first[i]:first[i + 1]` of `pieces` are firm i's, each with the
-output at which the piece starts, the marginal cost there, its slope, and the cost so far. Where a
-fleet has costs of another form, the table is the list of its `Cost` objects, and the same kernels
-run as Python.
+A table has a row per piece, firm after firm: the output at which the piece starts, the marginal
+cost there, its slope, and the cost so far. Two more columns give, in row i, firm i's first and last
+row; one array is quicker to pass than several. Where a fleet has costs of another form, the table
+is the list of its `Cost` objects, and the same kernels run as Python.
 """
 
 from typing import Any
@@ -13,25 +13,39 @@ import numpy as np
 from ..arrays import Floats
 from .compiled import allocating, helper, kernel
 
-START, MARGINAL, SLOPE, TOTAL = range(4)
+START, MARGINAL, SLOPE, TOTAL, _FIRST, _LAST = range(6)
+
+
+def make_table(firms: list[Floats]) -> Floats:
+    """The table for each firm's rows of pieces."""
+    counts = np.array([len(rows) for rows in firms])
+    table = np.zeros((counts.sum(), 6))
+    table[:, :_FIRST] = np.concatenate(firms)
+    table[: len(firms), _FIRST] = counts.cumsum() - counts
+    table[: len(firms), _LAST] = counts.cumsum() - 1
+    return table
+
+
+@helper
+def _rows_of(table: Floats, firm: int) -> tuple[int, int]:
+    return int(table[firm, _FIRST]), int(table[firm, _LAST])
 
 
 @helper
 def _piece_ending_at(table: Any, firm: int, output: float) -> int:
-    first, pieces = table
-    low, high = first[firm], first[firm + 1] - 1
+    low, high = _rows_of(table, firm)
     while low < high:
         middle = (low + high + 1) // 2
-        if pieces[middle, START] < output:
+        if table[middle, START] < output:
             low = middle
         else:
             high = middle - 1
-    return low  # type: ignore[no-any-return]
+    return low
 
 
 @helper
-def _piece(pieces: Floats, k: int) -> tuple[Any, ...]:
-    return pieces[k, START], pieces[k, MARGINAL], pieces[k, SLOPE], pieces[k, TOTAL]
+def _piece(table: Floats, k: int) -> tuple[Any, ...]:
+    return table[k, START], table[k, MARGINAL], table[k, SLOPE], table[k, TOTAL]
 
 
 @helper
@@ -42,14 +56,14 @@ def _along(piece: tuple[Any, ...], output: float) -> Any:
 
 @helper
 def _total(table: Any, firm: int, output: float) -> Any:
-    return _along(_piece(table[1], _piece_ending_at(table, firm, output)), output)
+    return _along(_piece(table, _piece_ending_at(table, firm, output)), output)
 
 
 @helper
 def _fill_totals(table: Any, firm: int, dispatch: Floats, costs: Floats) -> None:
-    first, pieces = table
-    if first[firm + 1] - first[firm] == 1:  # with no piece to look for, the loop vectorises
-        piece = _piece(pieces, first[firm])
+    first, last = _rows_of(table, firm)
+    if first == last:  # with no piece to look for, the loop vectorises
+        piece = _piece(table, first)
         for k in range(len(costs)):
             costs[k] = _along(piece, dispatch[k, firm])
     else:
@@ -59,28 +73,27 @@ def _fill_totals(table: Any, firm: int, dispatch: Floats, costs: Floats) -> None
 
 @helper
 def _marginal(table: Any, firm: int, output: float) -> Any:
-    pieces, k = table[1], _piece_ending_at(table, firm, output)
-    return pieces[k, MARGINAL] + pieces[k, SLOPE] * (output - pieces[k, START])
+    k = _piece_ending_at(table, firm, output)
+    return table[k, MARGINAL] + table[k, SLOPE] * (output - table[k, START])
 
 
 @helper
 def _crossing(table: Any, firm: int, height: float, fall: float, low: float, high: float) -> Any:
-    first, pieces = table
-    k, last = first[firm], first[firm + 1] - 1
+    k, last = _rows_of(table, firm)
     top = last
     while k < top:
         middle = (k + top + 1) // 2
-        if pieces[middle, MARGINAL] <= height - fall * pieces[middle, START]:
+        if table[middle, MARGINAL] <= height - fall * table[middle, START]:
             k = middle
         else:
             top = middle - 1
-    room = height - fall * pieces[k, START] - pieces[k, MARGINAL]
+    room = height - fall * table[k, START] - table[k, MARGINAL]
     if room < 0:
         return low
-    closing = pieces[k, SLOPE] + fall
-    output = pieces[k, START] + room / closing if closing > 0 else np.inf
+    closing = table[k, SLOPE] + fall
+    output = table[k, START] + room / closing if closing > 0 else np.inf
     if k < last:
-        output = min(output, pieces[k + 1, START])
+        output = min(output, table[k + 1, START])
     return min(max(output, low), high)
 
 

@@ -8,6 +8,7 @@ from ..arrays import Bools
 from ..equilibria.outcome import plain
 from ..equilibria.solve import solve
 from ..market.market import Market
+from ..market.pieces import MARGINAL
 
 
 def solve_and_describe(market: Market) -> dict[str, Any]:
@@ -64,8 +65,13 @@ def _merit_order(market: Market, price: float) -> dict[str, Any]:
     ends = fleet.marginal(np.where(limited, np.minimum(fleet.capacities, market.demand), 0.0)[None])
     top = min(max(ends.max(), price if limited.all() else 2 * price), market.auction.price_cap)
     prices = np.linspace(0.0, top, 40 if len(limited) <= 500 else 200)
-    if fleet.piecewise and len(fleet.table[1]) <= 500:
-        steps = np.unique(np.append(fleet.table[1][:, 1], ends))
+    if fleet.piecewise and len(fleet.table) <= 500:
+        steps = np.unique(np.append(fleet.table[:, MARGINAL], ends))
         prices = np.unique([*prices, *steps[steps <= top], *steps[steps <= top] * (1 - 1e-9)])
     supply = fleet.supply(prices, np.full(len(prices), reach)).sum(axis=1)
-    return {"price": np.append(0.0, prices), "supply": np.append(0.0, supply)}
+    prices, supply = np.append(0.0, prices), np.append(0.0, supply)
+    if not limited.all() and supply[-1] > reach:  # past here, firms without a limit are cut short
+        kept = supply < reach
+        prices = np.append(prices[kept], np.interp(reach, supply, prices))
+        supply = np.append(supply[kept], reach)
+    return {"price": prices, "supply": supply}
