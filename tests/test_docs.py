@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import typer.main
+from commands import json_of
 
 from bidding_env.cli import app
 from bidding_env.studies.study_file import read_study_file
@@ -34,6 +35,13 @@ def test_python_examples(code, tmp_path, monkeypatch, capsys):
     # A comment that ends in a number, a bracket or True is the output; any other describes it.
     for promised in re.findall(r"^print\(.*\)  # ([^,\n]*\d|.*(?:[])]|True))$", code, re.M):
         assert promised in printed
+
+
+@pytest.mark.parametrize("line", re.findall(r"^bidding-env .*", PAGES[0].read_text("utf-8"), re.M))
+def test_the_readmes_commands(line, tmp_path):
+    answer = json_of(*shlex.split(line, comments=True)[1:], cwd=tmp_path)
+    assert answer
+    assert not answer.get("failures")
 
 
 def test_every_command_shown_has_real_options():
