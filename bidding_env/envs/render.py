@@ -42,7 +42,7 @@ def _image(title: str, names: list[str], info: dict[str, Any]) -> Any:
     figure = Figure(figsize=(8, 3.2), dpi=80, layout="constrained")
     figure.suptitle(title, parse_math=False)
     shown = np.sort(np.argsort(-info["dispatch"], kind="stable")[:_MOST_FIRMS_DRAWN])
-    panels = {"bid": "Bid (MW²/$)", "dispatch": "Dispatch (MW)", "net_profit": "Net profit ($)"}
+    panels = {"bid": "Bid (MW²h/$)", "dispatch": "Dispatch (MW)", "net_profit": "Net profit ($)"}
     for axes, (key, label) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
         axes.barh(-np.arange(len(shown)), info[key][shown], color="#0072b2")
         axes.set_yticks(-np.arange(len(shown)), [names[i] for i in shown], parse_math=False)
