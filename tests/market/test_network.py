@@ -306,6 +306,7 @@ def test_corner_bids_clear_soundly_and_a_batch_equals_its_rounds(seed):
     clearing = batch.clearing
     for field in dataclasses.fields(clearing):
         values = getattr(clearing, field.name)
+        assert values.flags.forc  # a strided array would make kernels compile a slow variant
         assert np.isfinite(values).all()
         assert field.name in ("demand", "phi") or not values[0].any()
     prices = clearing.bus_prices[:, market.auction.buses]

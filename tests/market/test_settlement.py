@@ -91,6 +91,16 @@ def test_compiled_and_interpreted_kernels_agree_to_the_bit():
     assert_array_equal(*results)
 
 
+@pytest.mark.parametrize(("slope", "cap"), [(0.0, np.inf), (0.3, np.inf), (0.0, 30.0), (0.3, 30.0)])
+def test_clearing_without_capacities_is_the_general_clearing_to_the_bit(slope, cap):
+    bids, results = np.vstack([AWKWARD * np.pi, [1e20, 1, 2], [1e-90, 0, 0]]), []
+    for run in (clearing._clear, clearing._clear_without_kinks):
+        whole, each = np.empty((5, 9)), np.empty((4, 3, 9))
+        run(bids, np.full(9, 200.0), np.full(3, np.inf), slope, cap, whole, each)
+        results.append(np.append(whole[:3], each))
+    assert_array_equal(*results)
+
+
 def test_a_huge_bid_does_not_swallow_its_rivals():
     outcome = settle(PAPER.replace(phi=0), [1e20, 1, 2])
     assert outcome.transfer[0] == pytest.approx(1e8 / 6, rel=1e-12)
