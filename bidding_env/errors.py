@@ -3,7 +3,7 @@
 import difflib
 import importlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 
@@ -76,6 +76,19 @@ def import_named(kind: str, path: str) -> Any:
 def install_hint(extra: str) -> str:
     """How to get an optional extra."""
     return f"install the extra: pip install 'bidding-env[{extra}]' (in a clone, '.[{extra}]')"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Names between commas, with a count for those past `most`."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def joined(names: Sequence[str], most: int = 4) -> str:
+    """The same for a sentence's subject: at most `most` items, with "and" before the last."""
+    if 1 < len(names) <= most:
+        return f"{listed(names[:-1], most)} and {names[-1]}"
+    return listed(names, most - 1)
 
 
 def _shown(value: Any) -> str:

@@ -6,6 +6,7 @@ from ..arrays import Floats, Ints
 from ..market.grid import grid_of
 from ..market.market import Market
 from ..market.mechanisms import Mechanism, Mitigation, incentive
+from ..market.settlement import LARGEST_BID
 from . import exact, search
 
 _NO_FLOORS = np.empty((0, 0))
@@ -76,7 +77,8 @@ class Responder:
                 continue
             for firm in movers.tolist():
                 faced = answers[k] if in_turn else bids[k]
-                answers[k, firm] = self._best_bid(faced, float(demand[k]), phi[k], firm)
+                best = self._best_bid(faced, float(demand[k]), phi[k], firm)
+                answers[k, firm] = min(best, LARGEST_BID)
         return answers
 
     def _best_bid(self, bids: Floats, demand: float, phi: Floats, firm: int) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, joined
 from ..market.dispatch import competitive_bids, efficient_dispatch
 from ..market.market import Market
 from ..market.mechanisms import (
@@ -98,7 +98,7 @@ def competitive_equilibrium(market: Market) -> tuple[Outcome, list[str]]:
         )
     if tied := [market.names[i] for i in np.flatnonzero(tied_firms(market, prices)[0])]:
         notes.append(
-            f"{_listed(tied)} have the same flat cost at the margin. They share its output by "
+            f"{joined(tied, 5)} have the same flat cost at the margin. They share its output by "
             "capacity here; any other split costs the same."
         )
     if outcome.shed > 0:
@@ -236,8 +236,3 @@ def _caveats(market: Market, outcome: Outcome, title: str) -> list[str]:
     if not outcome.gains_method.startswith("exact"):
         notes.append(f"The {title} was checked by {outcome.gains_method}, which is not a proof.")
     return notes
-
-
-def _listed(names: list[str]) -> str:
-    shown = names if len(names) <= 5 else [*names[:4], f"{len(names) - 4} more"]
-    return f"{', '.join(shown[:-1])} and {shown[-1]}"

@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
-from ..errors import InputError
-from .draft import listed, quoted
+from ..errors import InputError, listed
+from .draft import quoted
 from .files import Spelling, decode, read_bytes
 from .headings import Heading, is_unit
 from .numerals import read_numeral

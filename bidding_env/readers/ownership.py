@@ -8,10 +8,10 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
-from ..errors import InputError, unknown
+from ..errors import InputError, listed, unknown
 from ..market.firm import Firm
 from ..market.market import MAX_FIRMS
-from .draft import Draft, Plant, counted, listed, located
+from .draft import Draft, Plant, counted, located
 from .files import Spelling
 from .layout import read_table
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from ..errors import InputError
-from .draft import listed, quoted
+from ..errors import InputError, listed
+from .draft import quoted
 from .headings import Heading
 from .numerals import EITHER, Numeral, read_numeral
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import openpyxl
 
-from ..errors import InputError, unknown
-from .draft import listed, located
+from ..errors import InputError, listed, unknown
+from .draft import located
 from .numerals import Stored
 
 MAX_UNPACKED_BYTES = 100_000_000

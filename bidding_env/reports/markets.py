@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import compress
 from typing import Any
 
+from ..errors import listed
 from .page import Block, Findings, Table, money, number, percent
 
 EQUILIBRIA = {"competitive": "Competitive", "nash": "Nash", "efficient": "Efficient Nash"}
@@ -12,10 +13,6 @@ EQUILIBRIA = {"competitive": "Competitive", "nash": "Nash", "efficient": "Effici
 def largest(weights: Sequence[float], most: int) -> list[int]:
     """The positions of the `most` largest weights, in their own order."""
     return sorted(sorted(range(len(weights)), key=lambda i: -weights[i])[:most])
-
-
-def listed(names: Sequence[str], most: int = 6) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def market_summary(solved: dict[str, Any]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, joined
 from ..studies.store import read_json, write_file
 from . import stress_findings as say
 from . import stress_plots as draw
@@ -171,15 +171,12 @@ def _misled(point: Record) -> str | float:
 
 
 def _stable(found: Record, update: str) -> str:
-    most = say.settles_up_to(found, update)
-    if most is None:
-        end = found["points"][0]["updates"][update]
-        return f"not in {end['rounds']} rounds" if end["status"] == "out of steps" else "no"
-    larger = [point["updates"][update] for point in found["points"] if point["firms"] > most]
-    if not larger:
+    (most, failed), rounds = say.settles_up_to(found, update), found["most_rounds"]
+    if failed is None:
         return f"{most}+ firms"
-    slow = larger[0]["status"] == "out of steps"
-    return say.firms(most) + (f" within {found['most_rounds']} rounds" if slow else "")
+    if most is None:
+        return f"not in {rounds} rounds" if failed["slow"] else "no"
+    return say.firms(most) + (f" within {rounds} rounds" if failed["slow"] else "")
 
 
 def _price(measures: Record) -> float:
@@ -270,7 +267,7 @@ def _coalition_table(results: Record) -> Table:
             gains.setdefault(tuple(found["firms"]), {})[name] = found["gain"]
     rows = [
         [
-            "All firms" if len(firms) == count else say.listed(firms),
+            "All firms" if len(firms) == count else joined(firms),
             *(gains[firms].get(name, "n/a") for name in cards),
         ]
         for firms in sorted(gains, key=len)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ..errors import joined
 from .page import number, percent
 
 Record = dict[str, Any]
@@ -10,11 +11,6 @@ Record = dict[str, Any]
 
 def firms(count: int) -> str:
     return f"{count:,} firm{'s' * (count != 1)}"
-
-
-def listed(names: Sequence[str]) -> str:
-    shown = list(names) if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
 def loss(measures: Record) -> str:
@@ -35,14 +31,14 @@ def best(cases: Sequence[Record], key: str = "gain") -> Record | None:
     return max(solved, key=lambda case: case[key], default=None)
 
 
-def settles_up_to(stability: Record, update: str) -> int | None:
-    """The most firms tried before best responses first fail to converge."""
+def settles_up_to(stability: Record, update: str) -> tuple[int | None, Record | None]:
+    """The most firms before best responses first fail to converge, and that failure, if any."""
     most = None
     for point in stability["points"]:
-        if point["updates"][update]["status"] != "converged":
-            break
+        if (end := point["updates"][update])["status"] != "converged":
+            return most, {"firms": point["firms"], "slow": end["status"] == "out of steps"}
         most = point["firms"]
-    return most
+    return most, None
 
 
 def _gains(amount: float, plural: bool = False) -> str:
@@ -73,7 +69,7 @@ def efficiency(card: Record) -> str:
     losers, worst = found["losers"], number(-found["lowest_profit"])
     who = "No firm loses money."
     if losers:
-        who = f"{listed(losers)} {'lose up to' if len(losers) > 1 else 'loses'} {worst}."
+        who = f"{joined(losers)} {'lose up to' if len(losers) > 1 else 'loses'} {worst}."
     return f"Consumers pay {number(found['consumer_payment'])}; {_state(found)}. {who}"
 
 
@@ -82,7 +78,7 @@ def exits(card: Record) -> str:
     if not steps:
         return "No firm loses money, so none leaves."
     gone, last = [name for step in steps for name in step["left"]], steps[-1]
-    left = f"{listed(gone)} {'leave' if len(gone) > 1 else 'leaves'}"
+    left = f"{joined(gone)} {'leave' if len(gone) > 1 else 'leaves'}"
     if ending == "empty":
         return f"{left}, and no firm remains."
     text = f"{left}. With {last['firms']} still in the market, {_state(last['equilibrium'])}."
@@ -110,7 +106,7 @@ def coalitions(card: Record) -> str:
     whole = _coalition(everyone, "all firms")
     if pair is everyone:
         return whole
-    who = f"the best pair, {listed(pair['firms'])}," if pair["gain"] else "pairs"
+    who = f"the best pair, {joined(pair['firms'])}," if pair["gain"] else "pairs"
     return f"{_coalition(pair, who)} {whole}"
 
 
@@ -124,7 +120,7 @@ def mergers(card: Record) -> str:
     if found is None:
         return " ".join([unsolved.strip(), *card["mergers"][0]["notes"]])
     return (
-        f"At best, {listed(found['firms'])} {_gains(found['gain'], True)} by merging; then "
+        f"At best, {joined(found['firms'])} {_gains(found['gain'], True)} by merging; then "
         f"{_state(found['equilibrium'])}.{unsolved}"
     )
 
@@ -252,17 +248,14 @@ def dominance(card: Record) -> str:
 
 def stability(card: Record) -> str:
     found, parts = card["stability"], []
-    sizes = [point["firms"] for point in found["points"]]
     for update in found["points"][0]["updates"]:
-        most = settles_up_to(found, update)
-        if most == sizes[-1]:
+        most, failed = settles_up_to(found, update)
+        if failed is None:
             parts.append(f"{update} they converge at every size tried, up to {most} firms")
             continue
-        failed = found["points"][0 if most is None else sizes.index(most) + 1]
-        slow = failed["updates"][update]["status"] == "out of steps"
-        fate = "are still moving at the end" if slow else "do not converge"
+        fate = "are still moving at the end" if failed["slow"] else "do not converge"
         if most is None:
-            parts.append(f"{update} they {fate} even with {firms(sizes[0])}")
+            parts.append(f"{update} they {fate} even with {firms(failed['firms'])}")
         else:
             parts.append(
                 f"{update} they converge with {firms(most)} but {fate} with {failed['firms']}"
@@ -282,7 +275,7 @@ def learners(card: Record) -> str:
         f"{_state(found['measures'])}. "
     )
     if found["at_bound"]:
-        text += f"The bid range holds back {listed(list(found['at_bound']))}. "
+        text += f"The bid range holds back {joined(list(found['at_bound']))}. "
     if not forced["at_rest"]:
         text += "Their bids never come to rest, so this is one round of many that differ. "
     text += f"Forced to deviate for a round, {forced['firm']} {_gains(forced['gain'])}"

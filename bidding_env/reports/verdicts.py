@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from ..errors import listed
 from ..studies.statistics import group_key, interquartile_mean
-from .markets import listed
 from .page import Findings, Table, money, number, percent
 
 Record = dict[str, Any]

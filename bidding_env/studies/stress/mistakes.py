@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Floats
 from ...equilibria.responses import Responder
 from ...market.mechanisms import Mitigation
-from ...market.settlement import LARGEST_BID, spread
+from ...market.settlement import spread
 from .bench import Bench, Record, least_costs, loss, mean_measures, rounded
 from .effort import NotApplicable, affordable
 
@@ -51,7 +51,7 @@ def late_information(bench: Bench) -> Record:
             seen = max(now - delay, 0)
             bids = path[seen if delay else -1]
             answer = responder(bids, demand[seen : seen + 1], phi, everyone, in_turn=not delay)
-            path.append(np.minimum(answer, LARGEST_BID))  # firms without costs have no best bid
+            path.append(answer)
         day = bench.settle(np.vstack(path[_WARM_UP:]), demand[_WARM_UP:])
         points.append({"delay": delay} | mean_measures(day, least))
     return {"swing": _SWING, "rounds": _DAY, "points": points}
@@ -72,7 +72,6 @@ def irrational_firm(bench: Bench) -> Record:
         bids[0, firm] = factor * before.effective_bids[firm]
         for _ in range(rounds):
             last, bids = bids, responder(bids, demand, spread(bench.phi, bids.shape), rivals, True)
-            bids = np.minimum(bids, LARGEST_BID)
             bids[0, firm] = last[0, firm]
             if at_rest := bool(np.abs(bids - last).max() <= 1e-6 * np.median(bids)):
                 break
