@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bidding_env.arrays import Floats, Floats32, Ints
-from bidding_env.envs.agent import Agent, Seat, Transition
-from bidding_env.errors import whole
+from bidding_env.errors import integer
+from bidding_env.learning.agent import Agent, Seat, Transition
 
 from .tuning import check_positive, shrinking
 
@@ -38,8 +38,8 @@ class NoRegret(Agent):
     @classmethod
     def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
         resolved = super().resolve(settings)
-        whole("the setting grid_size", resolved["grid_size"], 2, 10_000)
-        whole("the setting demand_bands", resolved["demand_bands"], 1, 1000)
+        integer("the setting grid_size", resolved["grid_size"], 2, 10_000)
+        integer("the setting demand_bands", resolved["demand_bands"], 1, 1000)
         check_positive(resolved, "exploration", "final_exploration")
         return resolved
 

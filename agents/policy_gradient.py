@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bidding_env.arrays import Floats, Floats32
-from bidding_env.envs.agent import Agent, Seat, Transition
 from bidding_env.errors import number
+from bidding_env.learning.agent import Agent, Seat, Transition
 
 from .tuning import RewardScaler, check_positive, shrinking
 

@@ -6,8 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bidding_env.arrays import Floats, Floats32, Ints
-from bidding_env.envs.agent import Agent, Seat, Transition
-from bidding_env.errors import whole
+from bidding_env.errors import integer
+from bidding_env.learning.agent import Agent, Seat, Transition
 
 from .tuning import check_positive, shrinking
 
@@ -38,8 +38,8 @@ class QLearning(Agent):
     @classmethod
     def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
         resolved = super().resolve(settings)
-        whole("the setting grid_size", resolved["grid_size"], 2, 500)
-        whole("the setting bins", resolved["bins"], 1, 20)
+        integer("the setting grid_size", resolved["grid_size"], 2, 500)
+        integer("the setting bins", resolved["bins"], 1, 20)
         check_positive(resolved, "learning_rate", "exploration", "final_exploration")
         return resolved
 

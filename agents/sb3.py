@@ -15,8 +15,8 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import VectorizedActionNoise
 
 from bidding_env.arrays import Floats32
-from bidding_env.envs.agent import Agent, Seat, Transition
 from bidding_env.errors import InputError
+from bidding_env.learning.agent import Agent, Seat, Transition
 
 from .tuning import RewardScaler, check_positive, shrinking
 from .turns import TurnEnv

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bidding_env.envs.agent import InformedAgent
 from bidding_env.envs.engine import Engine
 from bidding_env.envs.rivals import BestResponders, RandomRivals, Rivals, TruthfulRivals
+from bidding_env.learning.agent import InformedAgent
 
 
 class BestResponder(InformedAgent):

@@ -3,9 +3,16 @@
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Floats32: TypeAlias = NDArray[np.float32]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+
+
+def broadcast_copy(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """A fresh float64 array of `shape`, the one layout that kernels are compiled for."""
+    result = np.empty(shape)
+    result[...] = values
+    return result

@@ -46,7 +46,7 @@ def number(
     raise InputError(f"{field} is {_shown(value)}; give {wanted}")
 
 
-def whole(field: str, value: Any, low: int = 1, high: int = 10**12) -> int:
+def integer(field: str, value: Any, low: int = 1, high: int = 10**12) -> int:
     """`value` as an int from `low` to `high`."""
     if not isinstance(value, bool) and hasattr(value, "__index__") and low <= value <= high:
         return int(value)

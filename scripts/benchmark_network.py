@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 
 from bidding_env import Firm, Line, Market, Network, Quadratic, load_market, settle
 from bidding_env.arrays import Floats
-from bidding_env.market.compiled import prefer_compiled
-from bidding_env.market.dispatch import competitive_bids
-from bidding_env.market.mechanisms import Recovery
-from bidding_env.market.power_flow import overloaded
-from bidding_env.market.settlement import settle_batch
+from bidding_env.auction.dc.power_flow import overloaded
+from bidding_env.auction.dispatch import competitive_bids
+from bidding_env.auction.mechanisms.recovery import Recovery
+from bidding_env.auction.settlement import settle_batch
+from bidding_env.compiled import prefer_compiled
 
 BASE_MVA = 100.0
 BATCH = 256

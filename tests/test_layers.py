@@ -9,17 +9,12 @@ import pytest
 import bidding_env
 
 PACKAGE = Path(bidding_env.__file__).parent
-LAYERS = [
-    "arrays",
-    "errors",
-    "market",
-    "readers",
-    "equilibria",
-    "envs",
-    "studies",
-    "reports",
-    "cli",
-]
+BASICS = ["__version__", "arrays", "errors", "records", "roots"]
+# Each folder, and the folders that it may import.
+LAYERS = {"model": ["compiled"], "auction": ["model", "compiled"]}
+LAYERS["readers"] = LAYERS["equilibria"] = ["auction", *LAYERS["auction"]]
+for folder in ("envs", "learning", "studies", "reports", "cli"):
+    LAYERS[folder] = [*LAYERS, "compiled"]
 
 
 def imported_by(path):
@@ -32,9 +27,9 @@ def imported_by(path):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS[2:])
+@pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
-    allowed = {"__version__", *LAYERS[: LAYERS.index(layer) + 1]}
+    allowed = {layer, *BASICS, *LAYERS[layer]}
     names = [name for path in (PACKAGE / layer).rglob("*.py") for name in imported_by(path)]
     assert {name.split(".")[1] for name in names if name.startswith("bidding_env.")} <= allowed
     outside = {name.split(".")[0] for name in names}

@@ -9,7 +9,7 @@ from .options import Json, numbers, takes_market
 from .output import notice, print_blocks, print_json
 
 if TYPE_CHECKING:
-    from ..market.market import Market
+    from ..model.market import Market
 
 _MOST_ROWS = 40
 

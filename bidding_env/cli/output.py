@@ -26,7 +26,7 @@ def quiet_for_json(as_json: bool) -> Iterator[None]:
 
 
 def print_json(data: Any) -> None:
-    from ..equilibria.outcome import plain
+    from ..records import plain
 
     print(json.dumps(plain(data), allow_nan=False), file=_set_aside[-1] if _set_aside else None)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import whole
+from ..errors import integer
 from .options import Json
 from .output import notice, print_blocks, print_json
 
@@ -21,7 +21,7 @@ def paper(
     from ..studies.paper import reproduce
     from ..studies.store import claim, write_json
 
-    with claim(out, "paper", {"seed": whole("--seed", seed, 0, 2**63)}):
+    with claim(out, "paper", {"seed": integer("--seed", seed, 0, 2**63)}):
         results = reproduce(seed)
         write_json(out / "results.json", results)
         report = write_paper_report(out)

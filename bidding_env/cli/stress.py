@@ -10,7 +10,7 @@ from .options import Json, names, numbers, takes_market
 from .output import notice, print_blocks, print_json, progress
 
 if TYPE_CHECKING:
-    from ..market.market import Market
+    from ..model.market import Market
 
 
 @takes_market

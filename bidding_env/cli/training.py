@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import BiddingError, InputError, choice, install_hint, whole
+from ..errors import BiddingError, InputError, choice, install_hint, integer
 from .options import Json, names, takes_market
 from .output import notice, print_blocks, print_json, progress, quiet_for_json
 
 if TYPE_CHECKING:
-    from ..market.market import Market
+    from ..model.market import Market
     from ..studies.study import Study
 
 Out = Annotated[
@@ -65,7 +65,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Solve a market, train bidders in it, judge them, and write a report."""
-    from ..studies.plan import Training
+    from ..learning.plan import Training
     from ..studies.study import MAX_RUNS, Study
 
     training = Training(
@@ -76,7 +76,7 @@ def run(
         {"": training},
         names(f"uniform,{market.mechanism}" if mechanism is None else mechanism),
         names(_default_agents() if agents is None else agents),
-        range(whole("--seeds", seeds, 1, MAX_RUNS)),
+        range(integer("--seeds", seeds, 1, MAX_RUNS)),
     )
     _carry_out(study, "run", market.name, out, jobs, None, tensorboard, as_json)
 

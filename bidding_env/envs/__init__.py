@@ -1,1 +1,1 @@
-"""Four faces of one engine, and what an agent is."""
+"""One engine, and its faces for Gymnasium, PettingZoo and plain arrays."""

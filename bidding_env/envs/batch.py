@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 from ..arrays import Bools, Floats, Floats32
-from ..errors import whole
-from ..market.mechanisms import MechanismLike
+from ..auction.mechanisms import MechanismLike
+from ..errors import integer
 from .engine import Engine
 from .info import batch_info
 from .render import METADATA, checked_mode, render
@@ -53,7 +53,7 @@ class BatchEnv:
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats32, dict[str, Any]]:
         if seed is not None:
-            generator = np.random.default_rng(whole("seed", seed, 0, 2**128))
+            generator = np.random.default_rng(integer("seed", seed, 0, 2**128))
             self._engine.seed(Streams.key(generator, self.num_envs))
         return self._engine.reset(), batch_info(self._engine, None)
 

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ..arrays import Bools, Floats, Floats32, Ints
+from ..arrays import Bools, Floats, Floats32, Ints, broadcast_copy
+from ..auction.budget import next_phi
+from ..auction.mechanisms import MechanismLike, find_mechanism
+from ..auction.settlement import NET_PROFIT, Settlement, account, checked_bids, clear
+from ..compiled import kernel, prefer_compiled
 from ..equilibria.outcome import firm_prices
 from ..equilibria.phi import resolve_phi
-from ..errors import InputError, choice, whole
-from ..market.budget import next_phi
-from ..market.compiled import kernel, prefer_compiled
-from ..market.demand import LoadProfile, RandomDemand
-from ..market.market import Market
-from ..market.mechanisms import MechanismLike, Recovery, find_mechanism, incentive
-from ..market.settlement import NET_PROFIT, Settlement, account, checked_bids, clear, spread
+from ..errors import InputError, choice, integer
+from ..model.demand import LoadProfile, RandomDemand
+from ..model.market import Market
 from ..readers import MarketLike, load_market
 from . import scales
 from .streams import Streams
@@ -98,8 +98,8 @@ class Engine:
         prefer_compiled()
         self.market = market = _load(market, market_options)
         self.mechanism = find_mechanism(mechanism, market)
-        self.num_envs, self.firms = whole("num_envs", num_envs), len(market.firms)
-        self.rounds = whole("rounds", rounds)
+        self.num_envs, self.firms = integer("num_envs", num_envs), len(market.firms)
+        self.rounds = integer("rounds", rounds)
         self.observe = choice("observe", observe, OBSERVATIONS)
         self._scaled_actions = choice("action", action, ("scaled", "bid")) == "scaled"
         self.online = market.phi == "online"
@@ -117,7 +117,7 @@ class Engine:
         self._order: Any = "F" if num_envs > 1 else "C"  # the layout that `_report` fills fastest
         self.everyone = np.arange(self.firms)
 
-        uses_phi = type(self.mechanism) is Recovery or incentive(self.mechanism) is None
+        uses_phi = self.mechanism.traits.uses_phi
         self._learns_phi = self.online and uses_phi
         self._first_phi = resolve_phi(market) if uses_phi and not self.online else 0.0
         self._load, self._hours = market.load, np.empty(0)
@@ -129,7 +129,10 @@ class Engine:
         self._seen_shape = *shape, self.width
         self._opening = own.to_bid(np.zeros(self.firms))
         self.streams = Streams(num_envs)
-        self.bids, self.phi = spread(self._opening, shape), spread(self._first_phi, shape)
+        self.bids, self.phi = (
+            broadcast_copy(self._opening, shape),
+            broadcast_copy(self._first_phi, shape),
+        )
         self.demand, self.deficit = np.full(num_envs, market.demand), np.zeros(num_envs)
         self.clock, self._hour = np.zeros((2, num_envs), dtype=np.int64)
         self.observations = np.zeros(self._seen_shape, dtype=np.float32)
@@ -161,7 +164,7 @@ class Engine:
 
     def hold_demand(self, levels: Floats) -> None:
         """Keep each copy's demand at a given level from now on."""
-        self.demand, self._load = spread(levels, self.demand.shape), None
+        self.demand, self._load = broadcast_copy(levels, self.demand.shape), None
 
     def reset(self, chosen: Bools | slice = _EVERY) -> Floats32:
         """Start a new episode in the chosen copies, and return everyone's observations."""
@@ -225,7 +228,7 @@ class Engine:
         )
         if self._learns_phi:
             self.deficit += settled.transfer.sum(axis=1)
-            self.phi = spread(next_phi(clearing, self.deficit)[:, None], bids.shape)
+            self.phi = broadcast_copy(next_phi(clearing, self.deficit)[:, None], bids.shape)
         if market.load is not None or self.online:
             self._announce(_EVERY)
         return settled, rewards, ended

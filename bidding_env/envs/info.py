@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..auction.settlement import COST, NET_PROFIT, TRANSFER, Settlement
 from ..equilibria.outcome import firm_prices
-from ..market.settlement import COST, NET_PROFIT, TRANSFER, Settlement
 from .engine import Engine
 
 PER_FIRM = ("bid", "dispatch", "revenue", "cost", "transfer", "net_profit")

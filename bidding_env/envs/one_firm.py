@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Floats32
-from ..errors import choice, whole
-from ..market.settlement import Settlement
+from ..auction.settlement import Settlement
+from ..errors import choice, integer
 from .engine import OBSERVATIONS, Engine
-from .policies import Policies
-from .rivals import RivalsLike, find_rivals
+from .rivals import RivalsLike, TrainedRivals, find_rivals
 
 
 class OneFirm:
@@ -22,14 +21,14 @@ class OneFirm:
         **options: Any,
     ) -> None:
         widest = choice("observe", observe, OBSERVATIONS)
-        if isinstance(rivals, Policies):  # they see what they were trained on
+        if isinstance(rivals, TrainedRivals):  # they see what they were trained on
             widest = max(observe, rivals.observe, key=OBSERVATIONS.index)
         self.engine = engine = Engine(num_envs=num_envs, observe=widest, **options)
-        if isinstance(rivals, Policies):
+        if isinstance(rivals, TrainedRivals):
             rivals.check_fit(engine.market)
         if isinstance(firm, str):
             firm = engine.market.names.index(choice("firm", firm, engine.market.names))
-        self.firm = whole("firm", firm, 0, engine.firms - 1)
+        self.firm = integer("firm", firm, 0, engine.firms - 1)
         self._own, self.width = np.array([self.firm]), engine.width_of(observe)
         # A bound method is quicker to call than its object.
         self._rivals = find_rivals(rivals, engine, np.delete(engine.everyone, self.firm)).__call__

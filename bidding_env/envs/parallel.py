@@ -8,8 +8,8 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from ..arrays import Floats32
-from ..errors import InputError, whole
-from ..market.mechanisms import MechanismLike
+from ..auction.mechanisms import MechanismLike
+from ..errors import InputError, integer
 from .engine import Engine
 from .info import firm_infos
 from .render import METADATA, checked_mode, render
@@ -55,7 +55,7 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
     ) -> tuple[dict[str, Floats32], dict[str, dict[str, Any]]]:
         engine = self._engine
         if seed is not None:
-            engine.seed(Streams.key(np.random.default_rng(whole("seed", seed, 0, 2**128))))
+            engine.seed(Streams.key(np.random.default_rng(integer("seed", seed, 0, 2**128))))
         self.agents = agents = self.possible_agents.copy()
         observations, infos = engine.reset()[0], firm_infos(engine, None, self._firms)
         return dict(zip(agents, observations, strict=True)), dict(zip(agents, infos, strict=True))

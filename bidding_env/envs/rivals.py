@@ -2,16 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Floats32, Ints
+from ..auction.dispatch import competitive_bids
+from ..auction.settlement import checked_bids
 from ..equilibria.responses import Responder
 from ..errors import InputError, choice
-from ..market.dispatch import competitive_bids
-from ..market.settlement import checked_bids
+from ..model.market import Market
 from .engine import Engine
 
 
@@ -32,6 +33,17 @@ class RivalView:
     demand: Floats
     observations: Floats32
     uniform: Callable[[int], Floats]
+
+
+@runtime_checkable
+class TrainedRivals(Protocol):
+    """Saved policies as an env needs them: they fit one market, and see what they trained on."""
+
+    observe: str
+
+    def check_fit(self, market: Market) -> None: ...
+
+    def __call__(self, view: RivalView) -> Floats: ...
 
 
 class Rivals:

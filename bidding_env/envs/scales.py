@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..market.compiled import kernel
-from ..market.market import Market
+from ..compiled import kernel
+from ..model.market import Market
 
 _SQUARINGS = 8
 _POWER = 2**_SQUARINGS

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ..arrays import Bools, Floats, Floats32
-from ..errors import InputError, choice, whole
+from ..errors import InputError, choice, integer
 from .info import firm_batch_info
 from .one_firm import OneFirm
 from .render import METADATA, checked_mode, render
@@ -62,7 +62,7 @@ class BiddingVectorEnv(VectorEnv[Any, Any, Any]):
             raise InputError(f"reset_mask is {chosen}; give {count} booleans, at least one true")
         if seed is not None:
             if not isinstance(seed, Sequence):
-                seed = range(whole("seed", seed, 0, 2**128), seed + count)
+                seed = range(integer("seed", seed, 0, 2**128), seed + count)
             if len(seed) != count:
                 raise InputError(f"seed has {len(seed)} values; give one, or {count}")
             seeded = chosen & [s is not None for s in seed]

@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, choice, number, whole
-from ..market.market import Market
-from ..market.mechanisms import Mechanism, MechanismLike, find_mechanism
-from ..market.settlement import checked_bids, settle_batch, spread
-from ..readers import MarketLike, load_market
+from ..arrays import Floats, Ints, broadcast_copy
+from ..auction.mechanisms import MechanismLike, find_mechanism
+from ..auction.mechanisms.base import Mechanism
+from ..auction.settlement import checked_bids, settle_batch
+from ..errors import InputError, choice, integer, number
+from ..model.market import Market
 from .outcome import Outcome, assess
 from .phi import resolve_phi
 from .responses import Responder
@@ -40,7 +40,7 @@ class Trace:
 
 
 def best_response_dynamics(
-    market: MarketLike,
+    market: Market,
     mechanism: MechanismLike = None,
     *,
     order: str = "sequential",
@@ -63,12 +63,11 @@ def best_response_dynamics(
         tolerance: a bid is unchanged if it moves by less than this share of the mean bid.
         max_rounds: the most rounds to play; fewer if the trace would pass 20 million bids.
     """
-    market = load_market(market)
     rule = find_mechanism(mechanism, market)
     choice("order", order, ORDERS)
     damping = checked_damping(damping)
-    max_rounds = min(whole("max_rounds", max_rounds), _rounds_that_fit(market, order))
-    rng = np.random.default_rng(whole("seed", seed, 0, 2**63))
+    max_rounds = min(integer("max_rounds", max_rounds), _rounds_that_fit(market, order))
+    rng = np.random.default_rng(integer("seed", seed, 0, 2**63))
     if start is None:
         opening = random_start(market, rng)
     else:
@@ -126,8 +125,8 @@ def iterate(
 ) -> tuple[Status, int, Floats]:
     """The status, the rounds played and the last bids. Each step's bids are added to `path`."""
     count, responder = len(start), Responder(market, mechanism)
-    bids, demand = spread(start, (1, count)), np.array([market.demand])
-    phis = spread(phi, bids.shape)
+    bids, demand = broadcast_copy(start, (1, count)), np.array([market.demand])
+    phis = broadcast_copy(phi, bids.shape)
     if not responder.exact:
         tolerance = max(tolerance, 1e-6)  # a search places a smooth peak no closer
     earlier: deque[Floats] = deque(maxlen=_LONGEST_CYCLE)

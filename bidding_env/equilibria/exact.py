@@ -16,12 +16,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..market.compiled import allocating, helper, kernel
-from ..market.pieces import cost_at, crossing_at, marginal_at
-from ..market.settlement import LARGEST_BID
-from ..market.supply import CLOSE, TOP, build, cover, deviate, empty_curve, segment
+from ..auction.mechanisms.base import Pays
+from ..auction.settlement import LARGEST_BID
+from ..auction.supply import CLOSE, TOP, build, cover, deviate, empty_curve, segment
+from ..compiled import allocating, helper, kernel
+from ..model.pieces import cost_at, crossing_at, marginal_at
 
-RULES = {"marginal": 0, "uniform": 1, "declared": 2}
+RULES = {Pays.SAVINGS: 0, Pays.PRICE: 1, Pays.OFFER: 2}
 _MARGINAL, _UNIFORM = 0, 1
 # A firm without costs may want the price at zero, which takes an infinite bid. Stop just short.
 LOWEST_PRICE_SHARE = 1e-12

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..market.compiled import allocating, kernel
-from ..market.market import Market
-from ..market.pieces import crossing_at
-from ..market.roots import rising_root
+from ..compiled import allocating, kernel
+from ..model.market import Market
+from ..model.pieces import crossing_at
+from ..roots import rising_root
 
 # A firm at capacity loses nothing by bidding more, and by doing so leaves rivals less to gain
 # from undercutting it. If any of its bids supports an equilibrium, a large enough one does.

@@ -1,18 +1,17 @@
 """One settled round, with the evidence of how far it is from an equilibrium."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..market.market import Market
-from ..market.mechanisms import Mechanism, Mitigation, incentive
-from ..market.settlement import RUNAWAY_BID, Settlement, deviation_profits, settle_batch, spread
-from .responses import Responder
-from .search import COARSE_METHOD
+from ..arrays import Floats, broadcast_copy
+from ..auction.mechanisms.base import Mechanism, Pays
+from ..auction.settlement import RUNAWAY_BID, Settlement, deviation_profits, settle_batch
+from ..model.market import Market
+from ..records import plain
+from .responses import GainsKind, Responder
 
 # Gains below this share of the money in the round are rounding.
 EXACT_TOLERANCE, SEARCH_TOLERANCE = 1e-9, 1e-6
@@ -27,7 +26,8 @@ class Outcome:
         social_cost: production cost plus the value of demand not served.
         nash_conv: the sum of `gains`; zero exactly at an equilibrium.
         gains: what each firm would add to its net profit by its best deviation alone.
-        best_bids: those deviations. `gains_method` says how they were found.
+        best_bids: those deviations. `gains_method` says in words how they were found.
+        gains_kind: `exact`; `search`, which is no proof; or `lower bound`, from a coarse search.
         effective_bids: output over price, which is the bid unless the firm is at capacity.
         lerner: `1 - C' / p`.
         modified_lerner: the same with the transfer's slope taken off the marginal cost.
@@ -62,6 +62,7 @@ class Outcome:
     flows: Floats | None = None
     congested: list[int] | None = None
     congestion_rent: float | None = None
+    gains_kind: GainsKind = "search"
 
     @property
     def operator_payment(self) -> float:
@@ -71,11 +72,11 @@ class Outcome:
     @property
     def is_equilibrium(self) -> bool:
         """Whether no firm gains more than rounding by deviating."""
-        if self.gains_method == COARSE_METHOD:  # it can refute an equilibrium, but not show one
+        if self.gains_kind == "lower bound":  # it can refute an equilibrium, but not show one
             return False
         if self.bids.max() > RUNAWAY_BID:
             return False
-        exact = self.gains_method.startswith("exact") and not self.congested
+        exact = self.gains_kind == "exact" and not self.congested
         return self.gains_within(EXACT_TOLERANCE if exact else SEARCH_TOLERANCE)
 
     def gains_within(self, share: float) -> bool:
@@ -90,25 +91,12 @@ class Outcome:
         return {name: plain(value) for name, value in fields.items() if value is not None}
 
 
-def plain(value: Any) -> Any:
-    """`value` as lists, dicts and finite numbers, with None for the rest."""
-    if hasattr(value, "to_dict"):
-        return value.to_dict()
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
 def firm_prices(market: Market, settlement: Settlement) -> Floats:
     """The price that each firm faces, `[markets, firms]`."""
     clearing = settlement.clearing
     if clearing.bus_prices is not None:
         return clearing.bus_prices[:, market.auction.buses]
-    return spread(clearing.price[:, None], clearing.bids.shape)
+    return broadcast_copy(clearing.price[:, None], clearing.bids.shape)
 
 
 def effective_bids(market: Market, settlement: Settlement) -> Floats:
@@ -127,7 +115,7 @@ def assess(
 ) -> Outcome:
     """Settle `bids[firms]`, and find each firm's best deviation from them."""
     load = market.demand if demand is None else float(demand)
-    batch = spread(bids, (1, len(market.firms)))
+    batch = broadcast_copy(bids, (1, len(market.firms)))
     settled = settle_batch(market, mechanism, batch, load, phi)
     clearing, responder = settled.clearing, Responder(market, mechanism)
     best = responder(batch, clearing.demand, clearing.phi, np.arange(batch.shape[1]))
@@ -145,7 +133,7 @@ def assess(
     extra: dict[str, Any] = {}
     paid = float(clearing.revenue.sum())
     if market.network is not None:
-        from ..market.power_flow import describe_flows
+        from ..auction.dc.power_flow import describe_flows
 
         extra = describe_flows(market.auction, clearing)
         paid += extra["congestion_rent"]
@@ -169,13 +157,14 @@ def assess(
         consumer_payment=paid,
         shed=float(clearing.shed[0]),
         gains_method=responder.method,
+        gains_kind=responder.kind,
         method=method,
         **extra,
     )
 
 
 def _unbounded_alone(mechanism: Mechanism) -> bool:
-    return incentive(mechanism) is not None and not isinstance(mechanism, Mitigation)
+    return mechanism.traits.pays is not Pays.UNKNOWN and not mechanism.traits.screens_bids
 
 
 def _transfer_slope(
@@ -185,11 +174,11 @@ def _transfer_slope(
 
     `S` is the slope of the supply that gives way as the firm produces more.
     """
-    clearing, kind = settled.clearing, incentive(mechanism)
+    clearing, kind = settled.clearing, mechanism.traits.pays
     bids, price = clearing.bids[0], clearing.price[0]
-    if kind == "uniform" or (kind == "marginal" and clearing.shed[0] > 0):
+    if kind is Pays.PRICE or (kind is Pays.SAVINGS and clearing.shed[0] > 0):
         return np.zeros(len(bids))
-    if kind != "marginal" or price == 0 or network.get("congested"):
+    if kind is not Pays.SAVINGS or price == 0 or network.get("congested"):
         return np.full(len(bids), np.nan)
     following = np.where(bids * price <= market.auction.capacities * (1 + 1e-9), bids, 0.0)
     before = np.concatenate([[0.0], np.cumsum(following)[:-1]])

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..market.budget import budget_line
-from ..market.dispatch import competitive_bids
-from ..market.market import Market
-from ..market.mechanisms import VCG
-from ..market.settlement import settle_batch
+from ..auction.budget import budget_line
+from ..auction.dispatch import competitive_bids
+from ..auction.mechanisms.vcg import VCG
+from ..auction.settlement import settle_batch
+from ..model.market import Market
 
 
 def resolve_phi(market: Market) -> float | Floats:

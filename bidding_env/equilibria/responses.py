@@ -1,14 +1,22 @@
 """Best responses under any mechanism, by the best method that applies."""
 
+from typing import Literal, TypeAlias
+
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..market.grid import grid_of
-from ..market.market import Market
-from ..market.mechanisms import Mechanism, Mitigation, incentive
-from ..market.settlement import LARGEST_BID
+from ..auction.mechanisms.base import Mechanism, Pays
+from ..auction.settlement import LARGEST_BID
+from ..model.grid import grid_of
+from ..model.market import Market
 from . import exact, search
 
+GainsKind: TypeAlias = Literal["exact", "search", "lower bound"]
+_METHODS = {
+    "exact": "exact best responses",
+    "search": search.METHOD,
+    "lower bound": search.COARSE_METHOD,
+}
 _NO_FLOORS = np.empty((0, 0))
 
 
@@ -18,18 +26,21 @@ def lines_can_bind(market: Market, peak: float) -> bool:
 
 
 class Responder:
-    """Finds best bids in one market under one mechanism. `method` says how."""
+    """Finds best bids in one market under one mechanism. `kind` and `method` say how."""
 
     def __init__(self, market: Market, mechanism: Mechanism) -> None:
         self.market, self.mechanism = market, mechanism
-        kind = incentive(mechanism)
+        kind = mechanism.traits.pays
         peak = max(market.demand, market.load.peak if market.load else 0.0)
-        self.exact = kind is not None and (kind == "marginal" or not lines_can_bind(market, peak))
+        self.exact = kind is not Pays.UNKNOWN and (
+            kind is Pays.SAVINGS or not lines_can_bind(market, peak)
+        )
         self._peak = peak
-        searched = search.COARSE_METHOD if search.is_coarse(market) else search.METHOD
-        self.method = "exact best responses" if self.exact else searched
-        self._rule = exact.RULES[kind] if kind else None
-        self._floors = mechanism.floors if isinstance(mechanism, Mitigation) else None
+        searched: GainsKind = "lower bound" if search.is_coarse(market) else "search"
+        self.kind: GainsKind = "exact" if self.exact else searched
+        self.method = _METHODS[self.kind]
+        self._rule = exact.RULES.get(kind)
+        self._floors = mechanism.floors if mechanism.traits.screens_bids else None
 
     def __call__(
         self, bids: Floats, demand: Floats, phi: Floats, movers: Ints, in_turn: bool = False
@@ -82,10 +93,10 @@ class Responder:
         return answers
 
     def _best_bid(self, bids: Floats, demand: float, phi: Floats, firm: int) -> float:
-        if incentive(self.mechanism) != "marginal":
+        if self.mechanism.traits.pays is not Pays.SAVINGS:
             return search.search_best_bid(self.market, self.mechanism, bids, demand, phi, firm)
-        from ..market.power_flow import overloaded
-        from ..market.true_flow import dispatch_at_true_cost
+        from ..auction.dc.power_flow import overloaded
+        from ..auction.dc.true_flow import dispatch_at_true_cost
 
         # The best response minimises a cost, so one that ignores the lines stands if it fits them.
         level = np.array([demand])

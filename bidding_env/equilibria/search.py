@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Floats
-from ..market.market import Market
-from ..market.mechanisms import Mechanism
-from ..market.settlement import firm_profit
+from ..auction.mechanisms.base import Mechanism
+from ..auction.settlement import firm_profit
+from ..model.market import Market
 
 METHOD = "search over 12 decades of bids, refined at the three highest peaks"
 COARSE_METHOD = "a coarse search of 13 bids a firm, which gives only a lower bound"

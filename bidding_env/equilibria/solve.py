@@ -9,27 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
+from ..auction.dispatch import competitive_bids, efficient_dispatch
+from ..auction.mechanisms import MechanismLike, find_mechanism
+from ..auction.mechanisms.base import Mechanism, Pays
+from ..auction.mechanisms.recovery import Recovery
+from ..auction.mechanisms.uniform import Uniform
+from ..auction.settlement import checked_bids
 from ..errors import InputError, joined
-from ..market.dispatch import competitive_bids, efficient_dispatch
-from ..market.market import Market
-from ..market.mechanisms import (
-    Mechanism,
-    MechanismLike,
-    Mitigation,
-    PayAsBid,
-    Recovery,
-    Uniform,
-    find_mechanism,
-    incentive,
-)
-from ..market.settlement import checked_bids
-from ..readers import MarketLike, load_market
+from ..model.market import Market
+from ..records import plain
 from .dynamics import iterate
 from .nash import first_order_candidates, pivotal_candidates
-from .outcome import Outcome, assess, plain
+from .outcome import Outcome, assess
 from .phi import resolve_phi
 from .responses import Responder, lines_can_bind
-from .search import COARSE_METHOD
 from .ties import tied_firms
 
 _REJECTED = "all-zero bids are rejected"
@@ -54,9 +47,8 @@ class Equilibria:
         return {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
 
 
-def settle(market: MarketLike, bids: ArrayLike, mechanism: MechanismLike = None) -> Outcome:
+def settle(market: Market, bids: ArrayLike, mechanism: MechanismLike = None) -> Outcome:
     """Settle one round, and find what each firm could gain by deviating from it."""
-    market = load_market(market)
     values = checked_bids(market, bids)
     if values.ndim != 1:
         raise InputError(f"bids has shape {values.shape}; give one bid per firm")
@@ -66,9 +58,8 @@ def settle(market: MarketLike, bids: ArrayLike, mechanism: MechanismLike = None)
     return assess(market, rule, values, resolve_phi(market))
 
 
-def solve(market: MarketLike) -> Equilibria:
+def solve(market: Market) -> Equilibria:
     """The competitive equilibrium, the Nash one, and the efficient one with the transfer."""
-    market = load_market(market)
     phi = resolve_phi(market)
     competitive, notes = competitive_equilibrium(market)
     nash, nash_notes = find_equilibrium(market, Uniform(), phi)
@@ -124,18 +115,24 @@ def find_equilibrium(
     market: Market, mechanism: Mechanism, phi: float | Floats
 ) -> tuple[Outcome | None, list[str]]:
     """A checked pure equilibrium under `mechanism`, or None; and notes on it, or on why not."""
-    if incentive(mechanism) == "marginal":
+    traits = mechanism.traits
+    if traits.pays is Pays.SAVINGS:
         return _efficient(market, mechanism, phi)
     title = "Nash equilibrium " + (
-        "without the transfer" if type(mechanism) is Uniform else f"under {mechanism.name}"
+        "without the transfer" if traits == Uniform.traits else f"under {mechanism.name}"
     )
     unchecked = market.price_cap is None and market.demand_slope == 0
-    if unchecked and len(market.firms) < 3 and type(mechanism) in (Uniform, PayAsBid):
+    if (
+        unchecked
+        and len(market.firms) < 3
+        and traits.pays is not Pays.UNKNOWN
+        and not traits.screens_bids
+    ):
         return None, [
             f"There is no {title}: with fewer than three firms, fixed demand and no price cap, "
             "each firm gains by bidding less than its rival, and the price rises without end."
         ]
-    if Responder(market, mechanism).method == COARSE_METHOD:
+    if Responder(market, mechanism).kind == "lower bound":
         return None, [
             f"No {title} was sought: the network is too large to search every firm's bids, so no "
             "candidate could be checked. One may exist; clear on one bus to look for it there."
@@ -156,14 +153,14 @@ def find_equilibrium(
             f"No {title} was found. Plants without costs can meet all demand, and their owners "
             "undercut each other without end."
         ]
-    keenest = int(closest.gains.argmax())
+    top_gainer = int(closest.gains.argmax())
     cause = "Profit can have several peaks here, so a pure one may not exist."
-    if unchecked and incentive(mechanism):
+    if unchecked and traits.pays is not Pays.UNKNOWN:
         cause = "Firms without costs, or without rivals, have no finite best bid."
     return None, [
         f"No {title} was found. {cause} At the closest point tried ({closest.method}; price "
-        f"{closest.price:,.6g}), {market.names[keenest]} still gains "
-        f"{closest.gains[keenest]:,.6g}, by {closest.gains_method}."
+        f"{closest.price:,.6g}), {market.names[top_gainer]} still gains "
+        f"{closest.gains[top_gainer]:,.6g}, by {closest.gains_method}."
     ]
 
 
@@ -182,8 +179,8 @@ def _efficient(
     outcome = assess(market, mechanism, bids, phi, method="the competitive bids q*/p*")
     if outcome.is_equilibrium:
         return outcome, []
-    keenest = int(outcome.gains.argmax())
-    name, gain = market.names[keenest], outcome.gains[keenest]
+    top_gainer = int(outcome.gains.argmax())
+    name, gain = market.names[top_gainer], outcome.gains[top_gainer]
     if gain == np.inf:
         return None, [
             f"{none}: only {name} produces at least cost, and with no rival bid and no price cap "
@@ -195,19 +192,19 @@ def _efficient(
 def _candidates(
     market: Market, mechanism: Mechanism, phi: float | Floats
 ) -> Iterator[tuple[Floats, str]]:
-    demand, kind = np.array([market.demand]), incentive(mechanism)
+    demand, kind = np.array([market.demand]), mechanism.traits.pays
     start = competitive_bids(market, demand)[0]
-    if isinstance(mechanism, Mitigation):
+    if mechanism.traits.screens_bids:
         start = mechanism.floors(demand)[0]
         yield start, "the lowest bids that pass"
-    elif kind is None:
+    elif kind is Pays.UNKNOWN:
         yield start, "the competitive bids q*/p*"
     for bids, method in first_order_candidates(market):
-        if kind != "declared":
+        if kind is not Pays.OFFER:
             yield bids, method
-        if kind != "uniform":
+        if kind is not Pays.PRICE:
             yield bids / 2, f"half the bids that meet the uniform price's {method}"
-        if not isinstance(mechanism, Mitigation):
+        if not mechanism.traits.screens_bids:
             start = bids
     yield from pivotal_candidates(market)
     # A round of turns costs about n^2 steps, and many more where each response is a search.
@@ -233,6 +230,6 @@ def _caveats(market: Market, outcome: Outcome, title: str) -> list[str]:
             f"The {title} ({outcome.method}) need not be the only one, since a capacity or the "
             "cap binds. A firm at capacity has many equilibrium bids: compare outcomes, not bids."
         )
-    if not outcome.gains_method.startswith("exact"):
+    if outcome.gains_kind != "exact":
         notes.append(f"The {title} was checked by {outcome.gains_method}, which is not a proof.")
     return notes

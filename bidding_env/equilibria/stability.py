@@ -11,12 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats
+from ..auction.mechanisms.recovery import Recovery
 from ..errors import InputError
-from ..market.costs import PiecewiseQuadratic
-from ..market.market import Market
-from ..market.mechanisms import Recovery
-from ..market.roots import rising_root
-from ..readers import MarketLike, load_market
+from ..model.costs import PiecewiseQuadratic
+from ..model.market import Market
+from ..roots import rising_root
 from .dynamics import checked_damping
 from .solve import find_equilibrium
 
@@ -42,13 +41,12 @@ class Stability:
         return self.index < 1 - _ROUNDING
 
 
-def simultaneous_stability(market: MarketLike, damping: float = 0.0) -> Stability:
+def simultaneous_stability(market: Market, damping: float = 0.0) -> Stability:
     """The stability condition, where each firm keeps the weight `damping` on its old bid.
 
     It covers strictly convex quadratic costs on one bus, without capacities or a binding price
     cap. Demand may be elastic. Any other market raises `InputError`.
     """
-    market = load_market(market)
     damping = checked_damping(damping)
     reactions = _reactions(market)
 

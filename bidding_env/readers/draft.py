@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..errors import InputError, listed
-from ..market.firm import Firm
-from ..market.network import Network
+from ..model.firm import Firm
+from ..model.network import Network
 
 NOT_CONVEX = "are left out, since they make costs non-convex: every unit can run from zero output."
 

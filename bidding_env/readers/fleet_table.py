@@ -6,9 +6,9 @@ from collections import Counter
 from pathlib import Path
 
 from ..errors import InputError, unknown
-from ..market.costs import Cost, Polynomial, Quadratic
-from ..market.firm import Firm
-from ..market.market import MAX_FIRMS
+from ..model.costs import Cost, Polynomial, Quadratic
+from ..model.firm import Firm
+from ..model.market import MAX_FIRMS
 from .draft import NOT_CONVEX, Draft, Plant, counted, located, quoted
 from .files import Spelling
 from .headings import Heading

@@ -4,7 +4,7 @@ import math
 from itertools import count, takewhile
 
 from ..errors import InputError
-from ..market.costs import Cost, Flat, PiecewiseLinear
+from ..model.costs import Cost, Flat, PiecewiseLinear
 from .draft import located
 from .table import Table
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import InputError
-from ..market.demand import LoadProfile
+from ..model.demand import LoadProfile
 from .dates import read_period
 from .draft import counted, located, quoted
 from .files import Spelling

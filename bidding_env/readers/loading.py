@@ -7,12 +7,12 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from ..auction.mechanisms import find_mechanism
 from ..errors import InputError, choice, number, unknown
-from ..market.costs import Quadratic
-from ..market.demand import LoadProfile, RandomDemand
-from ..market.firm import Firm
-from ..market.market import Market
-from ..market.mechanisms import find_mechanism
+from ..model.costs import Quadratic
+from ..model.demand import LoadProfile, RandomDemand
+from ..model.firm import Firm
+from ..model.market import Market
 from .draft import Draft, Plant, located
 from .files import Spelling
 from .fleet_file import read_fleet

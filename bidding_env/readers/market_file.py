@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, choice, unknown
-from ..market.costs import Cost, Flat, PiecewiseLinear, Polynomial, Quadratic
-from ..market.firm import Firm
-from ..market.market import MAX_FIRMS, PHI_RULES
-from ..market.network import Line, Network
+from ..model.costs import Cost, Flat, PiecewiseLinear, Polynomial, Quadratic
+from ..model.firm import Firm
+from ..model.market import MAX_FIRMS, PHI_RULES
+from ..model.network import Line, Network
 from .draft import Draft, Plant, located
 from .files import decode, read_bytes
 from .fleet_file import read_fleet

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, listed, number, unknown
-from ..market.costs import Cost, PiecewiseLinear, Polynomial, Quadratic
-from ..market.firm import Firm
-from ..market.market import MAX_FIRMS
-from ..market.network import Line, Network
+from ..model.costs import Cost, PiecewiseLinear, Polynomial, Quadratic
+from ..model.firm import Firm
+from ..model.market import MAX_FIRMS
+from ..model.network import Line, Network
 from .draft import NOT_CONVEX, Draft, Plant, counted, located
 from .files import Spelling, decode, read_bytes
 from .matlab import CaseFile, Matrix

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ..errors import InputError, listed, unknown
-from ..market.firm import Firm
-from ..market.market import MAX_FIRMS
+from ..model.firm import Firm
+from ..model.market import MAX_FIRMS
 from .draft import Draft, Plant, counted, located
 from .files import Spelling
 from .layout import read_table

@@ -1,1 +1,1 @@
-"""Experiments on a market: training, judging, sweeps and stress tests, and their storage."""
+"""Many runs and experiments on a market: sweeps, stress tests, their storage and workers."""

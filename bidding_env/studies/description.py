@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools
-from ..equilibria.outcome import plain
 from ..equilibria.solve import solve
-from ..market.market import Market
-from ..market.pieces import MARGINAL
+from ..model.market import Market
+from ..model.pieces import MARGINAL
+from ..records import plain
 
 
 def solve_and_describe(market: Market) -> dict[str, Any]:

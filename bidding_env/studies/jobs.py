@@ -12,13 +12,13 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ..auction.mechanisms import find_mechanism
 from ..errors import BiddingError
-from ..market.market import Market
-from ..market.mechanisms import find_mechanism
-from .plan import Training
-from .run import train_against
+from ..learning.plan import Training
+from ..learning.run import train_against
+from ..learning.targets import Target, find_targets
+from ..model.market import Market
 from .store import versions
-from .targets import Target, find_targets
 
 # Stable-Baselines3 draws from global generators, so two runs in one process would mix seeds.
 _ONE_AT_A_TIME = threading.Lock()

@@ -8,14 +8,15 @@ from scipy.optimize import brentq, minimize_scalar
 
 from ..arrays import Floats
 from ..equilibria.dynamics import ORDERS, Trace, best_response_dynamics
-from ..equilibria.outcome import Outcome, plain
+from ..equilibria.outcome import Outcome
 from ..equilibria.phi import resolve_phi
 from ..equilibria.solve import solve
 from ..equilibria.stability import simultaneous_stability
-from ..market.costs import Quadratic
-from ..market.firm import Firm
-from ..market.market import Market
+from ..model.costs import Quadratic
+from ..model.firm import Firm
+from ..model.market import Market
 from ..readers import load_market
+from ..records import plain
 from .sensitivity import Sensitivity, sweep_cost, sweep_phi
 
 # As printed, because the number of decimals says how closely ours must agree.

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..equilibria.outcome import plain
+from ..auction.mechanisms.recovery import Recovery
 from ..equilibria.phi import resolve_phi
 from ..equilibria.solve import find_equilibrium
-from ..errors import InputError, choice, number, whole
-from ..market.costs import Cost
-from ..market.firm import Firm
-from ..market.market import Market
-from ..market.mechanisms import Recovery
+from ..errors import InputError, choice, integer, number
+from ..model.costs import Cost
+from ..model.firm import Firm
+from ..model.market import Market
 from ..readers import MarketLike, load_market
+from ..records import plain
 
 _PER_MARKET = ("price", "social_cost")
 _PER_FIRM = ("bids", "dispatch", "revenue", "cost", "transfer", "net_profit", "modified_lerner")
@@ -73,7 +73,7 @@ def sweep_cost(
     if isinstance(firm, str):
         position = market.names.index(choice("firm", firm, market.names))
     else:
-        position = whole("firm", firm, 0, len(market.firms) - 1)
+        position = integer("firm", firm, 0, len(market.firms) - 1)
     if cost is not None and not callable(cost):
         raise InputError(f"cost is {cost!r}; give a function that returns a cost for each value")
     own = market.firms[position]

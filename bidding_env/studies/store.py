@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..equilibria.outcome import plain
 from ..errors import BiddingError, InputError
+from ..records import plain
 
 FORMAT = 1
 MANIFEST = "study.json"

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, whole
-from ..market.market import Market
-from ..market.mechanisms import find_mechanism, split_settings
+from ..auction.mechanisms import find_mechanism, split_settings
+from ..errors import InputError, integer
+from ..learning.plan import Plan, Training
+from ..model.market import Market
 from .description import solve_and_describe
 from .jobs import Job, Result
-from .plan import Plan, Training
 from .statistics import summarise
 from .store import claim, read_json, read_manifest, write_file, write_json
 from .workers import available_cores, on_cluster, on_local_cores
@@ -43,7 +43,7 @@ class Study:
         for name, size in sizes.items():
             if not size:
                 raise InputError(f"the study has no {name}; give at least one")
-        whole("the number of runs", math.prod(sizes.values()), 1, MAX_RUNS)
+        integer("the number of runs", math.prod(sizes.values()), 1, MAX_RUNS)
         for market in self.markets.values():
             for mechanism in self.mechanisms:
                 find_mechanism(mechanism, market)
@@ -100,7 +100,7 @@ def run_study(
     """Do the runs that `folder` lacks, and store each as it finishes. Failed ones are retried."""
     if cores is not None and scheduler is not None:
         raise InputError("both --jobs and --scheduler were given; give one of them")
-    cores = available_cores() if cores is None else whole("--jobs", cores, 1, 1024)
+    cores = available_cores() if cores is None else integer("--jobs", cores, 1, 1024)
     with claim(folder, kind, study.identity()):
         if not (folder / "markets.json").exists():
             solved = {label: solve_and_describe(m) for label, m in study.markets.items()}

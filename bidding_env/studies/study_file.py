@@ -5,10 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, choice, whole
-from ..market.market import Market
+from ..errors import InputError, choice, integer
+from ..learning.plan import Training
+from ..model.market import Market
 from ..readers import PRESETS, load_market
-from .plan import Training
 from .study import MAX_RUNS, Study
 
 FORMAT = 1
@@ -44,7 +44,7 @@ def _study(given: dict[str, Any], folder: Path) -> Study:
     for key in given:
         choice("key", key, _DEFAULTS)
     data = {**_DEFAULTS, **given}
-    if whole("format", data["format"]) > FORMAT:
+    if integer("format", data["format"]) > FORMAT:
         raise InputError(f"format is {data['format']}; upgrade bidding-env to read it")
     markets: dict[str, Market] = {}
     for entry in _items(data, "markets", str, dict):
@@ -62,13 +62,13 @@ def _study(given: dict[str, Any], folder: Path) -> Study:
         data["mechanisms"] = ["uniform", *(market.mechanism for market in markets.values())]
     seeds = data["seeds"]
     if not isinstance(seeds, list):
-        seeds = range(whole("seeds", seeds, 1, MAX_RUNS))
+        seeds = range(integer("seeds", seeds, 1, MAX_RUNS))
     return Study(
         markets,
         variants,
         list(dict.fromkeys(_items(data, "mechanisms", str))),
         list(dict.fromkeys(_items(data, "agents", str))),
-        list(dict.fromkeys(whole("a seed", seed, 0) for seed in seeds)),
+        list(dict.fromkeys(integer("a seed", seed, 0) for seed in seeds)),
     )
 
 

@@ -23,10 +23,10 @@ from bidding_env import (
     Quadratic,
     best_response_dynamics,
     settle,
+    simultaneous_stability,
     solve,
 )
 from bidding_env.arrays import Floats
-from bidding_env.equilibria.stability import simultaneous_stability
 
 SEEDS = range(10)
 each_seed = pytest.mark.parametrize("seed", SEEDS)

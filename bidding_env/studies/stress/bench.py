@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
+from ...auction.dispatch import competitive_bids, efficient_dispatch
+from ...auction.mechanisms import MechanismLike, find_mechanism
+from ...auction.mechanisms.base import Mechanism
+from ...auction.mechanisms.mitigation import Mitigation
+from ...auction.mechanisms.uniform import Uniform
+from ...auction.settlement import Settlement, settle_batch
 from ...equilibria.outcome import Outcome
 from ...equilibria.phi import resolve_phi
 from ...equilibria.solve import find_equilibrium
-from ...market.dispatch import competitive_bids, efficient_dispatch
-from ...market.firm import Firm
-from ...market.market import Market
-from ...market.mechanisms import Mechanism, MechanismLike, Mitigation, Uniform, find_mechanism
-from ...market.settlement import Settlement, settle_batch
+from ...model.firm import Firm
+from ...model.market import Market
 from .effort import Effort, NotApplicable
 
 Record = dict[str, Any]

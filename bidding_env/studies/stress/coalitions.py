@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
+from ...auction.dispatch import efficient_dispatch
 from ...envs.scales import Scales
 from ...errors import InputError, number
-from ...market.dispatch import efficient_dispatch
-from ...market.market import Market
+from ...model.market import Market
 from .bench import Bench, Record, noise, rounded
 from .effort import NotApplicable, affordable
 

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
+from ...auction.settlement import RUNAWAY_BID, SMALLEST_BID
 from ...equilibria.dynamics import iterate, random_start
 from ...equilibria.responses import Responder
-from ...market.settlement import RUNAWAY_BID, SMALLEST_BID
 from .bench import Bench, Record, new_names
 from .effort import Effort, affordable
 

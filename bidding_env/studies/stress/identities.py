@@ -2,7 +2,7 @@
 
 import itertools
 
-from ...market.firm import Firm
+from ...model.firm import Firm
 from .bench import Bench, Record, new_names, resized, rounded
 from .coalitions import SEARCH_SIZE, BidRange, best_joint_bids
 from .effort import NotApplicable, affordable

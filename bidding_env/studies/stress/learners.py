@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ...envs.agent import InformedAgent
+from ...auction.settlement import settle_batch
 from ...envs.engine import Engine
-from ...envs.policies import Policies
 from ...equilibria.responses import Responder
 from ...errors import InputError
-from ...market.market import Market
-from ...market.settlement import settle_batch
-from ..plan import Plan, Training
-from ..run import train
+from ...learning.agent import InformedAgent
+from ...learning.plan import Plan, Training
+from ...learning.policies import Policies
+from ...learning.run import train
+from ...model.market import Market
 from .bench import Bench, Record
 from .effort import affordable
 

@@ -4,10 +4,9 @@ import copy
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, broadcast_copy
+from ...auction.mechanisms.mitigation import Mitigation
 from ...equilibria.responses import Responder
-from ...market.mechanisms import Mitigation
-from ...market.settlement import spread
 from .bench import Bench, Record, least_costs, loss, mean_measures, rounded
 from .effort import NotApplicable, affordable
 
@@ -43,7 +42,7 @@ def late_information(bench: Bench) -> Record:
     affordable(len(_DELAYS) * bench.effort.responding, _WARM_UP + _DAY, _WARM_UP + _DAY)
     demand = market.demand * (1 + _SWING * np.sin(2 * np.pi * np.arange(_WARM_UP + _DAY) / _DAY))
     least = least_costs(market, demand[_WARM_UP:])
-    responder, phi = Responder(market, bench.rule), spread(bench.phi, start.shape)
+    responder, phi = Responder(market, bench.rule), broadcast_copy(bench.phi, start.shape)
     everyone, points = np.arange(len(market.firms)), []
     for delay in _DELAYS:
         path: list[Floats] = [start]
@@ -71,7 +70,10 @@ def irrational_firm(bench: Bench) -> Record:
         # The effective bid, since a firm at capacity can change its own to no effect.
         bids[0, firm] = factor * before.effective_bids[firm]
         for _ in range(rounds):
-            last, bids = bids, responder(bids, demand, spread(bench.phi, bids.shape), rivals, True)
+            last, bids = (
+                bids,
+                responder(bids, demand, broadcast_copy(bench.phi, bids.shape), rivals, True),
+            )
             bids[0, firm] = last[0, firm]
             if at_rest := bool(np.abs(bids - last).max() <= 1e-6 * np.median(bids)):
                 break

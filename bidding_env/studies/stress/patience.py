@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import root
 
-from ...arrays import Floats
+from ...arrays import Floats, broadcast_copy
+from ...auction.budget import budget_line, next_phi
+from ...auction.clearing import Clearing
+from ...auction.mechanisms.base import Mechanism
+from ...auction.settlement import deviation_profits
 from ...equilibria.dynamics import iterate
 from ...equilibria.outcome import Outcome, assess
-from ...market.auction import Clearing
-from ...market.budget import budget_line, next_phi
-from ...market.mechanisms import Mechanism
-from ...market.settlement import deviation_profits, spread
 from .bench import Bench, Record
 from .effort import affordable
 from .participation import require_phi
@@ -29,7 +29,9 @@ _MOST_SOLVED = 50
 
 def balancing_phi(clearing: Clearing) -> Floats:
     """The one phi at which the round's transfers sum to zero, `[markets, firms]`."""
-    return spread(next_phi(clearing, np.zeros(len(clearing.bids)))[:, None], clearing.bids.shape)
+    return broadcast_copy(
+        next_phi(clearing, np.zeros(len(clearing.bids)))[:, None], clearing.bids.shape
+    )
 
 
 def own_phi(clearing: Clearing) -> Floats:
@@ -82,15 +84,15 @@ def _steady(game: Bench, starts: list[Floats], rounds: int) -> Record:
             return {"outcome": outcome, "phi": phi, "equilibrium": game.measures(outcome)}
         tried.append(outcome)
     closest = min(tried, key=lambda outcome: outcome.nash_conv)
-    keenest = int(closest.gains.argmax())
+    top_gainer = int(closest.gains.argmax())
     return {
         "outcome": None,
         "equilibrium": None,
         "closest": {
             **game.measures(closest),
             "method": closest.method,
-            "firm": game.market.firms[keenest].name,
-            "gain": closest.gains[keenest],
+            "firm": game.market.firms[top_gainer].name,
+            "gain": closest.gains[top_gainer],
         },
     }
 

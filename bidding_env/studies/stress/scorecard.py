@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ...equilibria.outcome import plain
+from ...auction.mechanisms import MECHANISMS, MechanismLike
+from ...compiled import prefer_compiled
 from ...equilibria.phi import resolve_phi
-from ...errors import BiddingError, InputError, whole
-from ...market.compiled import prefer_compiled
-from ...market.market import Market
-from ...market.mechanisms import MECHANISMS, MechanismLike
+from ...errors import BiddingError, InputError, integer
+from ...model.market import Market
 from ...readers import MarketLike, load_market
+from ...records import plain
 from . import coalitions, crowding, identities, mistakes, participation, patience, shocks
 from . import learners as learning
 from .bench import Bench, Record
@@ -85,7 +85,7 @@ def benches_for(
     market: Market, mechanisms: Sequence[MechanismLike], learners: str | None, seed: int
 ) -> dict[str, Bench]:
     """A bench per mechanism's name. Bad input is refused here, before any test runs."""
-    seed = whole("seed", seed, 0, 2**63)
+    seed = integer("seed", seed, 0, 2**63)
     if isinstance(mechanisms, str) or not isinstance(mechanisms, Sequence) or not mechanisms:
         raise InputError(f"mechanisms is {mechanisms!r}; give a list such as ['uniform', 'vcg']")
     if learners is not None:

@@ -1,0 +1,1 @@
+"""How a round is played: from bids to dispatch, payments and net profit."""

@@ -1,0 +1,73 @@
+"""What every payment rule is, and what it may tell the solvers about itself."""
+
+import enum
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...model.market import Market
+from ..clearing import Clearing
+
+
+class Pays(enum.Enum):
+    """What a firm is paid for its output, apart from any sum that its own bid cannot move.
+
+    This fixes the firm's best response and where to look for an equilibrium.
+    """
+
+    SAVINGS = "the declared cost that it saves everyone else"
+    PRICE = "the clearing price"
+    OFFER = "its own declared cost"
+    UNKNOWN = "something else, so best responses are found by search"
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What solvers may assume of a rule. The defaults assume nothing.
+
+    Attributes:
+        uses_phi: whether its payments read `Clearing.phi`.
+        screens_bids: whether `accept` replaces the bids below `floors`.
+    """
+
+    pays: Pays = Pays.UNKNOWN
+    uses_phi: bool = True
+    screens_bids: bool = False
+
+    @property
+    def needs_absences(self) -> bool:
+        """Whether payments may read `cost_without`, which on a network takes a dispatch a firm."""
+        return self.pays in (Pays.SAVINGS, Pays.UNKNOWN)
+
+
+class Mechanism:
+    """A payment rule. Subclass it and write `payments`, or pass a plain function in its place."""
+
+    traits: ClassVar[Traits] = Traits()
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        # A subclass may pay differently from its parent, so traits are never inherited.
+        if "traits" not in vars(cls):
+            cls.traits = Traits()
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def payments(self, clearing: Clearing) -> Floats:
+        """All that each firm is paid, `[markets, firms]`. The transfer is this less its revenue."""
+        raise InputError(f"the mechanism {self.name} has no payments method; write one")
+
+    def accept(self, bids: Floats, demand: Floats) -> Floats:
+        """The bids that go to clearing. Return a new array to change any."""
+        return bids
+
+    def floors(self, demand: Floats) -> Floats:
+        """The lowest bids that `accept` leaves alone, for a rule whose traits say it screens."""
+        raise NotImplementedError
+
+    def for_market(self, market: Market) -> "Mechanism":
+        """The rule as it applies in `market`. Called once before play."""
+        return self

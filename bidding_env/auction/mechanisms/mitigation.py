@@ -1,0 +1,62 @@
+"""Market power mitigation: the operator replaces bids that ask too much."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, number
+from ...model.firm import Firm
+from ...model.market import Market
+from ..dispatch import competitive_bids
+from .base import Pays, Traits
+from .uniform import Uniform
+
+
+class Mitigation(Uniform):
+    """Uniform pricing after price substitution.
+
+    The operator estimates each firm's cost as `1 + error` times the true one (`error` is one
+    number, or one per firm), and takes as the firm's reference the bid that it would make in a
+    competitive market with those costs. A bid that asks more than `1 + markup` times the
+    reference's price for the same output is replaced by the reference.
+    """
+
+    name = "mitigation"
+    traits = Traits(Pays.PRICE, uses_phi=False, screens_bids=True)
+
+    def __init__(self, markup: float = 0.1, error: float | Sequence[float] = 0.1) -> None:
+        self.markup = number("markup", markup)
+        self.error = [number("error", e, -1.0, above=True) for e in np.ravel(error).tolist()]
+        self._estimate: Market | None = None
+        self._last: tuple[bytes, Floats] | None = None
+
+    def for_market(self, market: Market) -> "Mitigation":
+        if len(self.error) not in (1, len(market.firms)):
+            raise InputError(
+                f"error has {len(self.error)} values; give 1, or {len(market.firms)}: one per firm"
+            )
+        firms = [
+            Firm(firm.name, firm.cost.scaled(1 + error), firm.capacity, firm.bus)
+            for firm, error in zip(
+                market.firms, np.resize(self.error, len(market.firms)), strict=True
+            )
+        ]
+        bound = copy.copy(self)
+        bound._estimate, bound._last = market.replace(firms=firms), None
+        return bound
+
+    def references(self, demand: Floats) -> Floats:
+        """Each firm's reference bid, `[markets, firms]`."""
+        assert self._estimate is not None
+        if self._last is None or self._last[0] != demand.tobytes():
+            self._last = demand.tobytes(), competitive_bids(self._estimate, demand)
+        return self._last[1]
+
+    def floors(self, demand: Floats) -> Floats:
+        """The lowest bids that are left alone."""
+        return self.references(demand) / (1 + self.markup)
+
+    def accept(self, bids: Floats, demand: Floats) -> Floats:
+        return np.where(bids < self.floors(demand), self.references(demand), bids)

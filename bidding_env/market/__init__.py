@@ -1,1 +1,0 @@
-"""The market's rules: costs, clearing and payments. Nothing here knows of equilibria or envs."""

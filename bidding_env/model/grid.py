@@ -1,0 +1,89 @@
+"""A network as the dispatch sees it: what each MW does to the lines that have a limit."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from .public import Auction
+
+# A flow this share of demand over its limit is rounding.
+OVERLOAD = 1e-10
+
+
+@dataclass(slots=True, eq=False)
+class Absences:
+    """The last batch's costs without each firm. Deviations from the same bids need them again."""
+
+    inputs: bytes
+    costs: Floats
+
+
+class Grid:
+    """The set-up that is kept between rounds. Lines here are only those with a limit.
+
+    Attributes:
+        factors: `[lines, buses]`, the flow from a MW put in at a bus and taken out at the first.
+        shares: each bus's load per MW of demand.
+        weights: the same for positive loads alone, summing to 1. Demand backs off in these shares.
+    """
+
+    def __init__(self, auction: Auction) -> None:
+        network = auction.network
+        assert network is not None
+        factors, loop = network.sensitivities
+        limited = np.isfinite(network.limits)
+        self.factors, self.loop = factors[limited], loop[limited]
+        self.limits = network.limits[limited]
+        self.shares = network.loads / network.loads.sum()
+        self.load_buses = np.flatnonzero(network.loads > 0)
+        self.weights = np.maximum(network.loads, 0.0) / network.loads[self.load_buses].sum()
+        self.load_flows = self.factors @ self.shares
+        backing_off = self.factors @ self.weights
+        self._per_output = self.factors[:, auction.buses].T - backing_off
+        self._per_demand = backing_off - self.load_flows
+        self._capacities = auction.capacities
+        self._safe_peak, self._unsafe_peak = 0.0, np.inf
+        self.absences: Absences | None = None
+
+    def overloads(self, dispatch: Floats, demand: Floats) -> Bools:
+        """`[markets, lines]`: the limits that a one-bus dispatch breaks."""
+        flows = dispatch @ self._per_output + demand[:, None] * self._per_demand + self.loop
+        broken: Bools = np.abs(flows) > self.limits + OVERLOAD * demand[:, None]
+        return broken
+
+    def withdrawals(self, dispatch: Floats, demand: Floats) -> Floats:
+        """`[markets, buses]`: the load that a one-bus dispatch serves."""
+        unserved = demand - dispatch.sum(axis=1)
+        served: Floats = demand[:, None] * self.shares - unserved[:, None] * self.weights
+        return served
+
+    def can_bind(self, peak: float) -> bool:
+        """False if no bids can overload a line at any demand up to `peak`."""
+        if self._safe_peak < peak < self._unsafe_peak:
+            if any(np.any(self._heaviest_flows(way, peak) > self.limits) for way in (1.0, -1.0)):
+                self._unsafe_peak = peak
+            else:
+                self._safe_peak = peak
+        return peak > self._safe_peak
+
+    def _heaviest_flows(self, way: float, peak: float) -> Floats:
+        """A bound on each flow in one direction: the firms that load the line most go first."""
+        effect = np.maximum(way * self._per_output, 0.0)
+        order = np.argsort(-effect, axis=0)
+        supplied = np.minimum(np.cumsum(np.minimum(self._capacities, peak)[order], axis=0), peak)
+        outputs = np.diff(supplied, axis=0, prepend=0.0)
+        flows: Floats = (np.take_along_axis(effect, order, axis=0) * outputs).sum(axis=0)
+        flows += peak * np.maximum(way * self._per_demand, 0.0) + way * self.loop
+        return flows
+
+
+# Kept beside the auction and not in it, so that copies and pickles of a market stay small.
+_GRIDS: WeakKeyDictionary[Auction, Grid] = WeakKeyDictionary()
+
+
+def grid_of(auction: Auction) -> Grid:
+    if auction not in _GRIDS:
+        _GRIDS[auction] = Grid(auction)
+    return _GRIDS[auction]

@@ -1,0 +1,25 @@
+"""What the operator knows before a round. True costs are not in it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..arrays import Floats, Ints
+from .network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Auction:
+    """The public rules. `buses` holds each firm's position among the network's buses."""
+
+    capacities: Floats
+    demand_slope: float
+    price_cap: float
+    sole_bidder_transfer: Floats
+    network: Network | None
+    buses: Ints
+
+    @cached_property
+    def limited(self) -> bool:
+        """Whether any firm has a capacity."""
+        return bool(self.capacities.min() < math.inf)
