@@ -1,19 +1,113 @@
-"""Results as plain data, for strict JSON."""
+"""Typed records as plain data for strict JSON, and back.
 
+A record is a dataclass. Strict JSON has no NaN or infinity, so both are written as null. Null is
+read back as None where the field allows that, and otherwise as NaN.
+"""
+
+import dataclasses
+import enum
 import math
-from typing import Any
+import typing
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType, UnionType
+from typing import Any, Literal, TypeVar, Union
 
 import numpy as np
 
+from .errors import InputError
 
-def plain(value: Any) -> Any:
-    """`value` as lists, dicts and finite numbers, with None for the rest."""
+Record = TypeVar("Record")
+
+# The metadata of a field that is not stored: `field(default=None, metadata=NOT_STORED)`.
+NOT_STORED = MappingProxyType({"stored": False})
+
+
+def plain(value: object) -> Any:
+    """`value` as lists, dicts and finite numbers. A record with a `to_dict` answers for itself."""
     if hasattr(value, "to_dict"):
         return value.to_dict()
+    if dataclasses.is_dataclass(value):
+        return plain_fields(value)
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
-    if isinstance(value, dict):
+    if isinstance(value, enum.Enum):
+        return value.value
+    if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def plain_fields(record: object) -> dict[str, Any]:
+    """A record's stored fields as plain data, for a `to_dict` to start from."""
+    return {field.name: plain(getattr(record, field.name)) for field in _stored(type(record))}
+
+
+def restore(kind: type[Record], data: object, where: str = "the record") -> Record:
+    """The inverse of `plain`, guided by the annotations of `kind`.
+
+    A key that `data` lacks takes the field's default, so older files open, and a key that the
+    record lacks is passed over. `where` names the data in the error for anything else.
+    """
+    restored: Record = _restore(kind, data, where)
+    return restored
+
+
+def _stored(kind: type) -> list[dataclasses.Field[object]]:
+    return [field for field in dataclasses.fields(kind) if field.metadata.get("stored", True)]
+
+
+def _restore(hint: Any, data: object, where: str) -> Any:
+    kind, parts = typing.get_origin(hint) or hint, typing.get_args(hint)
+    if kind in (object, Any) or (kind is Literal and data in parts):
+        return data
+    if kind in (Union, UnionType):
+        return _restore_one_of(parts, data, where)
+    if dataclasses.is_dataclass(kind) and isinstance(kind, type) and isinstance(data, dict):
+        return _restore_record(kind, data, where)
+    if kind in (dict, Mapping) and isinstance(data, dict):
+        return {key: _restore(parts[1], item, f"{where}: {key}") for key, item in data.items()}
+    if kind is tuple and ... not in parts and isinstance(data, list) and len(data) == len(parts):
+        return tuple(_restore(part, item, where) for part, item in zip(parts, data, strict=True))
+    if (kind in (list, Sequence) or (kind is tuple and ... in parts)) and isinstance(data, list):
+        items = [_restore(parts[0], item, where) for item in data]
+        return tuple(items) if kind is tuple else items
+    try:
+        if kind is np.ndarray and isinstance(data, list):
+            return np.array(data, dtype=typing.get_args(parts[1])[0])  # null becomes NaN
+        if kind is float and (data is None or type(data) in (int, float)):
+            return math.nan if data is None else float(typing.cast(float, data))
+        if isinstance(kind, enum.EnumType):
+            return kind(data)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    if type(data) is kind:
+        return data
+    raise InputError(f"{where} is {data!r:.60}, which is not what bidding-env stores there")
+
+
+def _restore_one_of(options: Sequence[object], data: object, where: str) -> object:
+    """The first of a union's options that fits."""
+    if data is None and type(None) in options:
+        return None
+    *first, last = (option for option in options if option is not type(None))
+    for option in first:
+        try:
+            return _restore(option, data, where)
+        except InputError:
+            continue
+    return _restore(last, data, where)
+
+
+def _restore_record(kind: type, data: dict[str, object], where: str) -> object:
+    hints, values = typing.get_type_hints(kind), {}
+    for field in _stored(kind):
+        if field.name in data:
+            if field.init:
+                values[field.name] = _restore(
+                    hints[field.name], data[field.name], f"{where}: {field.name}"
+                )
+        elif field.init and field.default is field.default_factory is dataclasses.MISSING:
+            raise InputError(f"{where} lacks {field.name}")
+    return kind(**values)

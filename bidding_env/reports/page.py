@@ -1,41 +1,17 @@
 """The parts of a report, and the one self-contained page that they make."""
 
 import base64
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from .. import __version__
+from ..studies.wording import money as money
+from ..studies.wording import number as number
+from ..studies.wording import percent as percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-def number(value: float | None, digits: int = 5) -> str:
-    """A number for people: `digits` significant ones, but never cut before the point."""
-    if value is None or not math.isfinite(value):
-        return "n/a"
-    if value == 0:
-        return "0"
-    size = math.floor(math.log10(abs(value)))
-    if not -5 < size < 13:
-        return f"{value:.1e}"
-    text = f"{value:,.{max(digits - 1 - size, 0)}f}"
-    return text.rstrip("0").rstrip(".") if "." in text else text
-
-
-def money(value: float | None, scale: float, digits: int = 5) -> str:
-    """An amount, shown as 0 if it is only rounding beside amounts of size `scale`."""
-    return "0" if value is not None and abs(value) < 1e-9 * abs(scale) else number(value, digits)
-
-
-def percent(share: float | None) -> str:
-    if share is None or not math.isfinite(share):
-        return "n/a"
-    if abs(share) < 1e-11:
-        return "0%"
-    return f"{number(100 * share, 3 if abs(share) >= 0.01 else 2)}%"
 
 
 @dataclass(frozen=True)
