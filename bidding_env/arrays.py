@@ -9,6 +9,8 @@ Floats: TypeAlias = NDArray[np.float64]
 Floats32: TypeAlias = NDArray[np.float32]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+# One record an element, with named fields. Kernels take these as fast as a plain array.
+Records: TypeAlias = NDArray[np.void]
 
 
 def broadcast_copy(values: ArrayLike, shape: tuple[int, ...]) -> Floats:

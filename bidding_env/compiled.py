@@ -1,105 +1,137 @@
-"""Run one source as plain Python or through Numba, whichever is quicker.
+"""Compiling inner loops with Numba, and caching them so that old code is never served.
 
-Loading Numba takes most of a second, longer than solving a small market takes without it. So a
-kernel runs as Python until it meets a large array, has used up a short allowance, or an env asks
-for speed. Neither way reorders arithmetic, so both give the same bits.
-
-The busiest kernels loop over markets innermost and store a firm's values side by side, so that a
-batch runs on vector instructions.
+Numba's own cache watches only the file that defines a kernel, though the compiled code also holds
+the helpers and constants that it imports. So each module's kernels are cached in a folder named
+after all the source that the module can reach. Editing any of it leads to a new, empty folder.
 """
 
+import ast
+import contextlib
 import functools
 import hashlib
-import time
-from collections.abc import Callable
+import importlib.util
+import inspect
+import os
+import shutil
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import ParamSpec, Protocol, TypeVar, cast
 
+import numba
+import numba.extending
 import numpy as np
 
-F = TypeVar("F", bound=Callable[..., Any])
-
-_LARGE_ARRAY = 2000
-_allowance_seconds = 0.8
-_unregistered: list[tuple[Callable[..., Any], Callable[..., Any]]] = []
-_helper_files: set[str] = set()
-_allocating: set[Callable[..., Any]] = set()
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-def prefer_compiled() -> None:
-    """From now on, compile every kernel on its first call."""
-    global _allowance_seconds
-    _allowance_seconds = 0.0
+class _Config(Protocol):
+    CACHE_DIR: str
 
 
-def helper(function: F, compiled: Callable[..., Any] | None = None) -> F:
-    """Let kernels call `function`; compiled ones call `compiled` in its place, if given."""
-    _unregistered.append((function, compiled or function))
-    _helper_files.add(function.__code__.co_filename)
+_config = cast(_Config, numba.config)  # Numba's stubs leave its settings out
+
+
+def helper(
+    function: Callable[Arguments, Result], compiled: Callable[..., Result] | None = None
+) -> Callable[Arguments, Result]:
+    """Let kernels call `function`, or `compiled` in its place. Python still calls `function`."""
+    inlined = {"error_model": "numpy", "forceinline": True}
+    numba.extending.overload(function, inlined, strict=False)(lambda *_: compiled or function)
     return function
 
 
-def allocating(function: F) -> F:
-    """Mark a helper or kernel that makes new arrays. The others skip reference counting."""
-    _allocating.add(function)
-    return function
-
-
-def kernel(function: F) -> F:
-    """Mark a loop over arrays. Its `interpreted` attribute also accepts Python objects."""
-    fast: Any = None
-
-    def interpreted(*args: Any) -> Any:
-        with np.errstate(all="ignore"):
-            return function(*args)
+def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Compile `function` on its first call. It takes positional arguments only."""
+    folder = _cache_folder(function.__module__, Path(inspect.getfile(function)))
+    compiled = _compiled(function, folder)
 
     @functools.wraps(function)
-    def call(*args: Any) -> Any:
-        nonlocal fast
-        global _allowance_seconds
-        if fast is None:
-            if _allowance_seconds > 0 and all(getattr(a, "size", 0) < _LARGE_ARRAY for a in args):
-                start = time.perf_counter()
-                result = interpreted(*args)
-                _allowance_seconds -= time.perf_counter() - start
-                return result
-            fast = _compile(function)
-            fast.interpreted = interpreted
-            function.__globals__[function.__name__] = fast  # its module now skips this wrapper
-        return fast(*args)
+    def call(*arguments: object) -> Result:
+        nonlocal compiled, folder
+        try:
+            return compiled(*arguments)
+        except Exception:
+            if folder is None:
+                raise
+        # Kernels raise nothing themselves, so the cache is damaged or the disk is full. A fault
+        # of any other kind comes back in the second try.
+        shutil.rmtree(folder, ignore_errors=True)
+        compiled, folder = _compiled(function, None), None
+        return compiled(*arguments)
 
-    call.interpreted = interpreted  # type: ignore[attr-defined]
-    return cast(F, call)
+    return cast(Callable[Arguments, Result], call)
 
 
-def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
-    numba: Any = __import__("numba.extending")
-    options: dict[str, Any] = {"error_model": "numpy"}
-    while _unregistered:
-        stand_in, body = _unregistered.pop()
-        inlined = {**options, "forceinline": True, "_nrt": stand_in in _allocating}
-        numba.extending.overload(stand_in, jit_options=inlined, strict=False)(_constant(body))
-    options["_nrt"] = function in _allocating
-    # Numba's cache watches only the kernel's own file. A name that carries a digest of the
-    # helpers' files keeps it from serving old code after one of those changes.
-    used = [__file__, *sorted(_helper_files & _files_reached(function, set()))]
-    digest = hashlib.sha256(b"".join(Path(name).read_bytes() for name in used)).hexdigest()
-    function.__qualname__ = f"{function.__name__}_{digest[:8]}"
+def as_python(compiled: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A kernel's own source, for arguments that Numba cannot take, such as a user's cost."""
+    return cast(Callable[Arguments, Result], np.errstate(all="ignore")(inspect.unwrap(compiled)))
+
+
+def _compiled(function: Callable[..., Result], folder: Path | None) -> Callable[..., Result]:
+    # With NumPy's error model, division by zero gives inf or NaN and does not raise.
+    if folder is None:
+        return numba.njit(function, error_model="numpy")
+    # Numba reads this setting once, when it decorates a function.
+    usual, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
     try:
-        return cast(Callable[..., Any], numba.njit(function, cache=True, **options))
-    except RuntimeError:  # nowhere to write the cache
-        return cast(Callable[..., Any], numba.njit(function, **options))
+        return numba.njit(function, cache=True, error_model="numpy")
+    finally:
+        _config.CACHE_DIR = usual
 
 
-def _constant(body: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *args: body
+@functools.cache
+def _cache_folder(module: str, file: Path) -> Path | None:
+    """Under `NUMBA_CACHE_DIR`, beside the source or in the user's cache: the first that works."""
+    digest = hashlib.sha256()
+    for source in sorted(_reachable(module, file)):
+        digest.update(source.read_bytes())
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    roots = _config.CACHE_DIR, file.parent / "__pycache__", Path(user_cache, "bidding-env")
+    for root in filter(None, roots):
+        folder = Path(root, f"{module}-{digest.hexdigest()[:16]}")
+        # Given a folder that it cannot write to, Numba would fall back on its own, unsafe one.
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
 
 
-def _files_reached(function: Any, seen: set[Any]) -> set[str]:
-    seen.add(function)
-    files = {function.__code__.co_filename}
-    for name in function.__code__.co_names:
-        called = function.__globals__.get(name)
-        if hasattr(called, "__code__") and called not in seen:
-            files |= _files_reached(called, seen)
-    return files
+def _reachable(module: str, file: Path) -> set[Path]:
+    """A module's file, and those of this project's modules that it imports, directly or not."""
+    found, waiting = {Path(__file__)}, [(module, file)]
+    while waiting:
+        module, file = waiting.pop()
+        if file not in found:
+            found.add(file)
+            waiting += _imports(module, file)
+    return found
+
+
+@functools.cache
+def _imports(module: str, file: Path) -> list[tuple[str, Path]]:
+    package = module if file.stem == "__init__" else module.rpartition(".")[0]
+    roots = {__package__: Path(__file__).parent}
+    if package:
+        roots[package.partition(".")[0]] = file.parents[package.count(".")]
+    found = []
+    for name in _imported_names(ast.parse(file.read_bytes()), package):
+        top, *rest = name.split(".")
+        if top in roots:
+            path = roots[top].joinpath(*rest)
+            files = path.with_suffix(".py"), path / "__init__.py"
+            found += [(name, source) for source in files if source.is_file()]
+    return found
+
+
+def _imported_names(parent: ast.AST, package: str) -> Iterator[str]:
+    """The imports outside functions: only those can give a kernel a global name."""
+    for node in ast.iter_child_nodes(parent):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
+        elif not isinstance(node, ast.FunctionDef | ast.expr):
+            yield from _imported_names(node, package)

@@ -1,4 +1,4 @@
-"""Root finding for the solvers. SciPy's takes longer to import than `solve` takes to run."""
+"""Where a monotone function crosses a level."""
 
 from collections.abc import Callable
 
@@ -23,29 +23,12 @@ def threshold(reached: Callable[[Floats], Bools], high: Floats) -> tuple[Floats,
 
 
 def rising_root(function: Callable[[float], float], low: float, high: float) -> float:
-    """Where a non-decreasing function passes zero, or the nearer end if it does not.
+    """Where a non-decreasing function passes zero, or the nearer end if it does not."""
+    from scipy.optimize import brentq  # slow to import, and most markets never need it
 
-    This is the Illinois method, with halving whenever three steps have not halved the bracket.
-    """
-    f_low, f_high = function(low), function(high)
-    if f_high <= 0:
+    if function(high) <= 0:
         return high
-    if f_low >= 0:
+    if function(low) >= 0:
         return low
-    side, width = 0, high - low
-    for step in range(1, 400):
-        point = (low * f_high - high * f_low) / (f_high - f_low)
-        if step % 3 == 0:
-            if high - low > width / 2:
-                point = (low + high) / 2
-            width = high - low
-        if not low < point < high:
-            point = (low + high) / 2
-        value = function(point)
-        if value == 0 or high - low <= 1e-15 * high:
-            return point
-        if value < 0:
-            low, f_low, f_high, side = point, value, f_high / 2 if side < 0 else f_high, -1
-        else:
-            high, f_high, f_low, side = point, value, f_low / 2 if side > 0 else f_low, 1
-    return (low + high) / 2
+    # The tolerances ask for every digit. A function with a jump can take many steps to give them.
+    return float(brentq(function, low, high, xtol=1e-300, rtol=1e-15, maxiter=400, disp=False))

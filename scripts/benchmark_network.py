@@ -21,7 +21,6 @@ from bidding_env.auction.dc.power_flow import overloaded
 from bidding_env.auction.dispatch import competitive_bids
 from bidding_env.auction.mechanisms.recovery import Recovery
 from bidding_env.auction.settlement import settle_batch
-from bidding_env.compiled import prefer_compiled
 
 BASE_MVA = 100.0
 BATCH = 256
@@ -124,7 +123,6 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help="MATPOWER case files")
     parser.add_argument("--seconds", type=float, default=1.0, help="CPU time per measurement")
     arguments = parser.parse_args()
-    prefer_compiled()
     markets = [load_market(path, network=True) for path in arguments.cases]
     print(
         "| Case | Batch | Rounds/s | Solver dispatches a round | Solver dispatches/s "

@@ -9,9 +9,9 @@ import pytest
 import bidding_env
 
 PACKAGE = Path(bidding_env.__file__).parent
-BASICS = ["__version__", "arrays", "errors", "records", "roots"]
+BASICS = ["__version__", "arrays", "errors", "progress", "records", "roots"]
 # Each folder, and the folders that it may import.
-LAYERS = {"model": ["compiled"], "auction": ["model", "compiled"]}
+LAYERS = {"model": [], "auction": ["model", "compiled"]}
 LAYERS["readers"] = LAYERS["equilibria"] = ["auction", *LAYERS["auction"]]
 for folder in ("envs", "learning", "studies", "reports", "cli"):
     LAYERS[folder] = [*LAYERS, "compiled"]

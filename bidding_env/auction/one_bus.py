@@ -1,13 +1,20 @@
-"""Clearing on one bus: from bids, capacities and demand to price and dispatch."""
+"""Clearing slope bids on one bus: from bids, capacities and demand to price and dispatch.
+
+In the kernels `k` counts markets and `i` firms. Results are stored firm by firm, and the busiest
+loops run over markets innermost, so that a batch uses the processor's vector instructions.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import allocating, helper, kernel
+from ..compiled import helper, kernel
 from ..model.public import Auction
 from .clearing import Clearing
 from .supply import (
     NOBODY,
+    Supply,
     add,
     build,
     cover,
@@ -15,116 +22,108 @@ from .supply import (
     deviate,
     empty_curve,
     price_for,
-    segment,
     shortfall,
+    supply_without,
 )
 
-PRICE, SHED, UNSERVED_COST, _TOTAL, _ERROR = range(5)
+
+class _Results(NamedTuple):
+    """The fields of `Clearing` that the kernels fill in, in its order."""
+
+    price: Floats
+    dispatch: Floats
+    revenue: Floats
+    others_cost: Floats
+    cost_without: Floats
+    shed: Floats
+    unserved_cost: Floats
 
 
 @helper
-def _record_market(
-    by_market: Floats,
-    k: int,
-    rejected: bool,
-    fixed: float,
-    slope: float,
-    price: float,
-    load: float,
-    demand_slope: float,
-) -> tuple[float, float]:
-    """Store and return the price and the load shed. A round is rejected if all bids are zero."""
+def _empty_results(markets: int, firms: int) -> _Results:
+    return _Results(
+        price=np.empty(markets),
+        dispatch=np.empty((firms, markets)).T,
+        revenue=np.empty((firms, markets)).T,
+        others_cost=np.empty((firms, markets)).T,
+        cost_without=np.empty((firms, markets)).T,
+        shed=np.empty(markets),
+        unserved_cost=np.empty(markets),
+    )
+
+
+@helper
+def _market_result(
+    rejected: bool, supply: Supply, price: float, load: float, demand_slope: float
+) -> tuple[float, float, float]:
+    """The price, the load shed and the value of what is not served."""
     if rejected:
         price = load = 0.0
-    shed = shortfall(fixed, slope, price, load)
-    by_market[PRICE, k], by_market[SHED, k] = price, shed
-    by_market[UNSERVED_COST, k] = price * (0.5 * demand_slope * price + shed)
-    return price, shed
+    shed = shortfall(supply, price, load)
+    return price, shed, price * (0.5 * demand_slope * price + shed)
 
 
 @helper
-def _record_firm(
-    by_firm: Floats,
-    k: int,
-    i: int,
-    rivals: tuple[float, float, float],
-    price: float,
-    output: float,
-    shed: float,
-    load: float,
-    without: float,
-) -> None:
-    others = declared_cost(rivals, price, load - output if shed > 0 else 0.0)
-    by_firm[0, i, k], by_firm[1, i, k], by_firm[2, i, k] = output, price * output, others
-    by_firm[3, i, k] = without if output > 0 else others
+def _rivals_cost(rivals: Supply, price: float, output: float, shed: float, load: float) -> float:
+    return declared_cost(rivals, price, load - output if shed > 0 else 0.0)
 
 
 @kernel
-@allocating
 def _clear(
-    bids: Floats,
-    demand: Floats,
-    capacities: Floats,
-    demand_slope: float,
-    cap: float,
-    by_market: Floats,
-    by_firm: Floats,
-) -> None:
+    bids: Floats, demand: Floats, capacities: Floats, demand_slope: float, cap: float
+) -> tuple[Floats, ...]:
     markets, firms = bids.shape
-    curve = empty_curve(firms)
+    out, curve = _empty_results(markets, firms), empty_curve(firms)
     for k in range(markets):
-        load = demand[k]
-        kinks = build(curve, bids, k, capacities, load, demand_slope, cap)
-        m, price = cover(curve, kinks, NOBODY, 0.0, 0.0, load, 0.0, 0.0)
-        fixed, _, slope = segment(curve, m, NOBODY, 0.0, 0.0)
-        silent = 0
-        while silent < firms and bids[k, silent] == 0:
-            silent += 1
-        price, shed = _record_market(
-            by_market, k, silent == firms, fixed, slope, price, load, demand_slope
-        )
+        load, rejected = demand[k], not bids[k].any()
+        last = build(curve, bids[k], capacities, load, demand_slope, cap)
+        m, price = cover(curve, last, NOBODY, 0.0, 0.0, load, 0.0, 0.0)
+        everyone = supply_without(curve, m, NOBODY, 0.0, 0.0)
+        price, shed, unserved = _market_result(rejected, everyone, price, load, demand_slope)
+        out.price[k], out.shed[k], out.unserved_cost[k] = price, shed, unserved
         for i in range(firms):
             bid, capacity = bids[k, i], capacities[i]
-            higher, raised = cover(curve, kinks, i, bid, capacity, load, 0.0, 0.0)
-            without = declared_cost(segment(curve, higher, i, bid, capacity), raised, load)
-            rivals, output = segment(curve, m, i, bid, capacity), min(bid * price, capacity)
-            _record_firm(by_firm, k, i, rivals, price, output, shed, load, without)
+            higher, raised = cover(curve, last, i, bid, capacity, load, 0.0, 0.0)
+            without = declared_cost(supply_without(curve, higher, i, bid, capacity), raised, load)
+            rivals, output = supply_without(curve, m, i, bid, capacity), min(bid * price, capacity)
+            others = _rivals_cost(rivals, price, output, shed, load)
+            out.dispatch[k, i], out.revenue[k, i] = output, price * output
+            out.others_cost[k, i] = others
+            out.cost_without[k, i] = without if output > 0 else others
+    return out[:]
 
 
 @kernel
 def _clear_without_kinks(
-    bids: Floats,
-    demand: Floats,
-    capacities: Floats,
-    demand_slope: float,
-    cap: float,
-    by_market: Floats,
-    by_firm: Floats,
-) -> None:
+    bids: Floats, demand: Floats, demand_slope: float, cap: float
+) -> tuple[Floats, ...]:
     """`_clear` where no firm has a capacity: the curve is one segment, so two sums hold it."""
     markets, firms = bids.shape
-    for k in range(markets):
-        by_market[_TOTAL, k], by_market[_ERROR, k] = demand_slope, 0.0
+    out = _empty_results(markets, firms)
+    prices, dispatch, revenue, others_cost, cost_without, sheds, unserved = out
+    total, error = np.full(markets, demand_slope), np.zeros(markets)
     for i in range(firms):
         for k in range(markets):
-            by_market[_TOTAL, k], by_market[_ERROR, k] = add(
-                by_market[_TOTAL, k], by_market[_ERROR, k], bids[k, i]
-            )
+            total[k], error[k] = add(total[k], error[k], bids[k, i])
     for k in range(markets):
-        load, total, error = demand[k], by_market[_TOTAL, k], by_market[_ERROR, k]
-        rejected, slope = (total == demand_slope) & (error == 0), total + error
-        price = price_for(load, slope, cap)
-        _record_market(by_market, k, rejected, 0.0, slope, price, load, demand_slope)
+        rejected = (total[k] == demand_slope) & (error[k] == 0)
+        everyone = Supply(0.0, 0.0, total[k] + error[k])
+        price = price_for(demand[k], everyone.slope, cap)
+        prices[k], sheds[k], unserved[k] = _market_result(
+            rejected, everyone, price, demand[k], demand_slope
+        )
     for i in range(firms):
         for k in range(markets):
-            bid, load, price, shed = bids[k, i], demand[k], by_market[PRICE, k], by_market[SHED, k]
-            rivals = 0.0, 0.0, max(by_market[_TOTAL, k] - bid + by_market[_ERROR, k], 0.0)
-            without = declared_cost(rivals, price_for(load, rivals[2], cap), load)
-            _record_firm(by_firm, k, i, rivals, price, bid * price, shed, load, without)
+            bid, load, price = bids[k, i], demand[k], prices[k]
+            rivals, output = Supply(0.0, 0.0, max(total[k] - bid + error[k], 0.0)), bid * price
+            without = declared_cost(rivals, price_for(load, rivals.slope, cap), load)
+            others = _rivals_cost(rivals, price, output, sheds[k], load)
+            dispatch[k, i], revenue[k, i] = output, price * output
+            others_cost[k, i], cost_without[k, i] = others, without if output > 0 else others
+    return out[:]
 
 
 @kernel
-@allocating
 def _clear_deviations(
     bids: Floats,
     new_bids: Floats,
@@ -132,37 +131,34 @@ def _clear_deviations(
     capacities: Floats,
     demand_slope: float,
     cap: float,
-    by_firm: Floats,
-) -> None:
+) -> tuple[Floats, ...]:
     markets, firms = bids.shape
-    curve = empty_curve(firms)
+    out, curve = _empty_results(markets, firms), empty_curve(firms)
     for k in range(markets):
-        load, bidders = demand[k], 0
-        for i in range(firms):
-            bidders += 1 if bids[k, i] > 0 else 0
-        kinks = build(curve, bids, k, capacities, load, demand_slope, cap)
+        out.price[k] = out.shed[k] = out.unserved_cost[k] = np.nan
+        load, bidders = demand[k], np.count_nonzero(bids[k])
+        last = build(curve, bids[k], capacities, load, demand_slope, cap)
         for i in range(firms):
             bid, capacity = bids[k, i], capacities[i]
-            if new_bids[k, i] == 0 and bidders == (1 if bid > 0 else 0):
-                by_firm[:, i, k] = 0.0
-                continue
-            m, price, output = deviate(curve, kinks, i, bid, capacity, load, new_bids[k, i])
-            higher, raised = cover(curve, kinks, i, bid, capacity, load, 0.0, 0.0)
+            m, price, output = deviate(curve, last, i, bid, capacity, load, new_bids[k, i])
+            higher, raised = cover(curve, last, i, bid, capacity, load, 0.0, 0.0)
             left = load - output if price == cap else 0.0
-            by_firm[0, i, k], by_firm[1, i, k] = output, price * output
-            by_firm[2, i, k] = declared_cost(segment(curve, m, i, bid, capacity), price, left)
-            by_firm[3, i, k] = declared_cost(segment(curve, higher, i, bid, capacity), raised, load)
+            others = declared_cost(supply_without(curve, m, i, bid, capacity), price, left)
+            without = declared_cost(supply_without(curve, higher, i, bid, capacity), raised, load)
+            if new_bids[k, i] == 0 and bidders == (1 if bid > 0 else 0):  # a rejected round
+                price = others = without = 0.0
+            out.dispatch[k, i], out.revenue[k, i] = output, price * output
+            out.others_cost[k, i], out.cost_without[k, i] = others, without
+    return out[:]
 
 
 def clear_one_bus(auction: Auction, bids: Floats, demand: Floats, phi: Floats) -> Clearing:
     """Clear each market at the lowest price that meets its demand, at most the cap."""
-    markets, firms = bids.shape
-    whole, each = np.empty((5, markets)), np.empty((4, firms, markets))
-    solver = _clear if auction.limited else _clear_without_kinks
-    solver(bids, demand, auction.capacities, auction.demand_slope, auction.price_cap, whole, each)
-    each = each.mT
-    price, shed, unserved = whole[PRICE], whole[SHED], whole[UNSERVED_COST]
-    return Clearing(bids, demand, phi, price, each[0], each[1], each[2], each[3], shed, unserved)
+    if auction.limited:
+        results = _clear(bids, demand, auction.capacities, auction.demand_slope, auction.price_cap)
+    else:
+        results = _clear_without_kinks(bids, demand, auction.demand_slope, auction.price_cap)
+    return Clearing(bids, demand, phi, *results)
 
 
 def clear_deviations(
@@ -172,9 +168,7 @@ def clear_deviations(
 
     Each column has its own price, so the fields that describe a whole market are NaN.
     """
-    each, mixed = np.empty((4, *bids.T.shape)), np.full(len(bids), np.nan)
-    _clear_deviations(
-        bids, new_bids, demand, auction.capacities, auction.demand_slope, auction.price_cap, each
+    results = _clear_deviations(
+        bids, new_bids, demand, auction.capacities, auction.demand_slope, auction.price_cap
     )
-    each = each.mT
-    return Clearing(new_bids, demand, phi, mixed, each[0], each[1], each[2], each[3], mixed, mixed)
+    return Clearing(new_bids, demand, phi, *results)

@@ -1,46 +1,35 @@
 """One round from bids to net profit, for a batch of markets."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, broadcast_copy
-from ..compiled import helper, kernel
+from ..compiled import kernel
 from ..errors import InputError
+from ..model.fleet import CostTable
 from ..model.market import Market
-from ..model.pieces import fill_costs
 from ..model.public import Auction
 from .clearing import Clearing
 from .mechanisms.base import Mechanism, Pays
 from .one_bus import clear_deviations, clear_one_bus
+from .true_costs import fill_costs, for_fleet
 
 # Outside this range, squares of bids and prices overflow.
 SMALLEST_BID, LARGEST_BID = 1e-100, 1e100
 # Firms without costs outbid each other until the limit stops them, which is no equilibrium.
 RUNAWAY_BID = LARGEST_BID / 2
-COST, TRANSFER, NET_PROFIT = range(3)
 
 
 @dataclass(slots=True, eq=False)
 class Settlement:
-    """A cleared batch with its `accounts[kind, firms, markets]`, read as `[markets, firms]`."""
+    """A cleared batch with each firm's accounts, `[markets, firms]`."""
 
     clearing: Clearing
-    accounts: Floats
-
-    @property
-    def cost(self) -> Floats:
-        return self.accounts[COST].T  # type: ignore[no-any-return]
-
-    @property
-    def transfer(self) -> Floats:
-        return self.accounts[TRANSFER].T  # type: ignore[no-any-return]
-
-    @property
-    def net_profit(self) -> Floats:
-        return self.accounts[NET_PROFIT].T  # type: ignore[no-any-return]
+    cost: Floats
+    transfer: Floats
+    net_profit: Floats
 
     @property
     def social_cost(self) -> Floats:
@@ -49,44 +38,28 @@ class Settlement:
         return total
 
 
-@helper
-def _book(accounts: Floats, i: int, k: int, revenue: float, transfer: float) -> None:
-    accounts[TRANSFER, i, k] = transfer
-    accounts[NET_PROFIT, i, k] = revenue - accounts[COST, i, k] + transfer
-
-
 @kernel
 def _account(
-    table: Any,
+    table: CostTable,
     payments: Floats,
     dispatch: Floats,
     revenue: Floats,
-    cost_without: Floats,
-    price: Floats,
-    sole_bidder_transfer: Floats,
-    accounts: Floats,
-) -> int:
-    """Fill `accounts`, and return a firm whose payment is not finite, or -1."""
+) -> tuple[Floats, Floats, Floats, bool]:
+    """Costs, transfers, net profits, and whether a payment is not finite or a round empty."""
     markets, firms = dispatch.shape
-    odd = False
+    cost, transfer = np.empty((firms, markets)).T, np.empty((firms, markets)).T
+    net_profit, output = np.empty((firms, markets)).T, np.zeros(markets)
+    unusual = False
     for i in range(firms):
-        fill_costs(table, i, dispatch, accounts[COST, i])
+        fill_costs(table, i, dispatch, cost)
         for k in range(markets):
-            transfer = payments[k, i] - revenue[k, i]
-            odd |= (price[k] == 0) | (not abs(transfer) < np.inf)
-            _book(accounts, i, k, revenue[k, i], transfer)
-    for k in range(markets if odd else 0):
-        rejected = price[k] == 0
-        for i in range(firms if rejected else 0):  # on a network, 0 can be a real price
-            rejected = rejected and dispatch[k, i] == 0
-        for i in range(firms):
-            if rejected:  # nobody is paid
-                _book(accounts, i, k, revenue[k, i], 0.0)
-            elif not abs(accounts[TRANSFER, i, k]) < np.inf:
-                if cost_without[k, i] < np.inf:
-                    return i
-                _book(accounts, i, k, revenue[k, i], sole_bidder_transfer[i])
-    return -1
+            paid = payments[k, i] - revenue[k, i]
+            transfer[k, i], net_profit[k, i] = paid, revenue[k, i] - cost[k, i] + paid
+            output[k] += dispatch[k, i]
+            unusual |= not abs(paid) < np.inf
+    for k in range(markets):
+        unusual |= output[k] == 0
+    return cost, transfer, net_profit, unusual
 
 
 def clear(
@@ -107,24 +80,29 @@ def account(market: Market, mechanism: Mechanism, clearing: Clearing) -> Settlem
         payments = _checked_payments(mechanism, clearing)
     else:
         payments = np.asfortranarray(mechanism.payments(clearing))
-    fleet, (markets, firms) = market.fleet, payments.shape
-    accounts = np.empty((3, firms, markets))
-    firm = fleet.runnable(_account)(
-        fleet.table,
-        payments,
-        clearing.dispatch,
-        clearing.revenue,
-        clearing.cost_without,
-        clearing.price,
-        market.auction.sole_bidder_transfer,
-        accounts,
+    fleet = market.fleet
+    cost, transfer, net_profit, unusual = for_fleet(fleet, _account)(
+        fleet.table, payments, clearing.dispatch, clearing.revenue
     )
-    if firm >= 0:
+    if unusual:
+        _correct_transfers(market, mechanism, clearing, transfer)
+        net_profit = clearing.revenue - cost + transfer
+    return Settlement(clearing, cost, transfer, net_profit)
+
+
+def _correct_transfers(
+    market: Market, mechanism: Mechanism, clearing: Clearing, transfer: Floats
+) -> None:
+    """Nobody is paid in a rejected round, and a firm that nothing could replace gets a set sum."""
+    # The price alone does not show a rejection, since on a network 0 can be a real price.
+    transfer[(clearing.price == 0) & ~clearing.dispatch.any(axis=1)] = 0.0
+    undefined = ~np.isfinite(transfer)
+    for _, firm in np.argwhere(undefined & (clearing.cost_without < np.inf)):
         raise InputError(
             f"the mechanism {mechanism.name} pays {market.firms[firm].name} an amount that is not "
             "finite; make it finite for every bid, zero included"
         )
-    return Settlement(clearing, accounts)
+    np.copyto(transfer, market.auction.sole_bidder_transfer, where=undefined)
 
 
 def _checked_payments(mechanism: Mechanism, clearing: Clearing) -> Floats:

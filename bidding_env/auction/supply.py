@@ -1,30 +1,51 @@
-"""The bids' total supply curve, from which any one firm can be left out in constant time.
+"""The total supply curve of slope bids, from which any one firm can be left out in constant time.
 
 Firm i supplies `min(b_i p, K_i)`, which has a kink at the price `K_i / b_i`. With the kinks
 sorted, segment m of the curve lies between kinks `m - 1` and `m`: there the first m firms are at
 capacity and the rest follow the price. Running sums give each segment, so a round with every
 firm's transfer takes `n log n` steps.
-
-The curve is one array with a column per segment, and two more rows with a column per firm.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiled import allocating, helper
+from ..arrays import Floats, Records
+from ..compiled import helper
 
-TOP, FIXED, DECLARED, SLOPE, SLOPE_ERROR, RANK, KINK = range(7)
 NOBODY = -1
 # Supply this close to demand clears it: rounding must not lift a price from a kink to the cap.
 CLOSE = 1 - 1e-12
 
+_SEGMENT = np.dtype(
+    [
+        ("top", np.float64),  # the price at which the segment ends
+        ("fixed", np.float64),  # the output of the firms at capacity
+        ("declared", np.float64),  # their declared cost
+        ("slope", np.float64),  # the sum of the other bids and the demand slope
+        ("slope_error", np.float64),  # what rounding took from that sum
+    ]
+)
+# A firm's kink, and its place among the kinks from the lowest price up.
+_KINK = np.dtype([("price", np.float64), ("rank", np.int64)])
+
+
+class Curve(NamedTuple):
+    segments: Records
+    kinks: Records
+
+
+class Supply(NamedTuple):
+    """Along one segment the firms supply `fixed + slope * price`; `fixed` costs `declared`."""
+
+    fixed: float
+    declared: float
+    slope: float
+
 
 @helper
-@allocating
-def empty_curve(firms: int) -> Floats:
-    return np.empty((7, firms + 1))
+def empty_curve(firms: int) -> Curve:
+    return Curve(np.empty(firms + 1, _SEGMENT), np.empty(firms, _KINK))
 
 
 @helper
@@ -36,115 +57,110 @@ def add(total: float, error: float, term: float) -> tuple[float, float]:
 
 @helper
 def build(
-    curve: Floats,
-    bids: Floats,
-    market: int,
-    capacities: Floats,
-    demand: float,
-    demand_slope: float,
-    cap: float,
+    curve: Curve, bids: Floats, capacities: Floats, demand: float, demand_slope: float, cap: float
 ) -> int:
-    """Fill `curve` from row `market` of `bids`, and return its number of kinks below the cap."""
-    firms, kinks = len(capacities), 0
+    """Fill `curve` from one market's bids, and return its last segment, which ends at the cap."""
+    segments, kinks = curve
+    firms, last = len(capacities), 0
     slope, error = demand_slope, 0.0
     for firm in range(firms):
-        bid = bids[market, firm]
-        curve[RANK, firm] = firms
-        curve[KINK, firm] = np.inf
+        bid, kink = bids[firm], kinks[firm]
+        kink["rank"], kink["price"] = firms, np.inf
         if capacities[firm] <= demand and bid > 0 and capacities[firm] < bid * cap:
-            curve[KINK, firm] = capacities[firm] / bid
-            kinks += 1
+            kink["price"] = capacities[firm] / bid
+            last += 1
         else:
             slope, error = add(slope, error, bid)
-    curve[TOP, kinks], curve[SLOPE, kinks], curve[SLOPE_ERROR, kinks] = cap, slope, error
-    curve[FIXED, 0] = curve[DECLARED, 0] = 0.0
-    if kinks:
-        _sort_kinks(curve, bids, market, capacities, kinks)
-    return kinks
+    segments[last]["top"], segments[last]["slope"], segments[last]["slope_error"] = (
+        cap,
+        slope,
+        error,
+    )
+    segments[0]["fixed"] = segments[0]["declared"] = 0.0
+    if last:
+        order = np.argsort(kinks["price"], kind="mergesort")
+        for m in range(last):
+            firm, this, above = order[m], segments[m], segments[m + 1]
+            kinks[firm]["rank"], this["top"] = m, kinks[firm]["price"]
+            above["fixed"] = this["fixed"] + capacities[firm]
+            above["declared"] = this["declared"] + 0.5 * capacities[firm] * this["top"]
+        for m in range(last - 1, -1, -1):
+            slope, error = add(slope, error, bids[order[m]])
+            segments[m]["slope"], segments[m]["slope_error"] = slope, error
+    return last
 
 
 @helper
-@allocating
-def _sort_kinks(curve: Floats, bids: Floats, market: int, capacities: Floats, kinks: int) -> None:
-    order = np.argsort(curve[KINK, : len(capacities)], kind="mergesort")
-    for m in range(kinks):
-        firm = order[m]
-        curve[RANK, firm], curve[TOP, m] = m, curve[KINK, firm]
-        curve[FIXED, m + 1] = curve[FIXED, m] + capacities[firm]
-        curve[DECLARED, m + 1] = curve[DECLARED, m] + 0.5 * capacities[firm] * curve[TOP, m]
-    for m in range(kinks - 1, -1, -1):
-        curve[SLOPE, m], curve[SLOPE_ERROR, m] = add(
-            curve[SLOPE, m + 1], curve[SLOPE_ERROR, m + 1], bids[market, order[m]]
-        )
+def top_of(curve: Curve, m: int) -> float:
+    """The price at which segment m ends; for -1, the zero at which the first one starts."""
+    return float(curve.segments[m]["top"]) if m >= 0 else 0.0
 
 
 @helper
-def segment(curve: Floats, m: int, firm: int, bid: float, capacity: float) -> tuple[Any, Any, Any]:
-    """Without `firm`: the output at capacity, its declared cost, and the slope of the rest."""
-    fixed, declared, slope = curve[FIXED, m], curve[DECLARED, m], curve[SLOPE, m]
+def supply_without(curve: Curve, m: int, firm: int, bid: float, capacity: float) -> Supply:
+    """Segment m with `firm` left out."""
+    segment, kink = curve.segments[m], curve.kinks[firm]
+    fixed, declared, slope = segment["fixed"], segment["declared"], segment["slope"]
     if firm != NOBODY:
-        if curve[RANK, firm] < m:
+        if kink["rank"] < m:
             fixed -= capacity
-            declared -= 0.5 * capacity * curve[KINK, firm]
+            declared -= 0.5 * capacity * kink["price"]
         else:
             slope -= bid
-    return fixed, declared, max(slope + curve[SLOPE_ERROR, m], 0.0)
+    return Supply(fixed, declared, max(slope + segment["slope_error"], 0.0))
 
 
 @helper
-def price_for(load: float, slope: float, top: float) -> Any:
+def price_for(load: float, slope: float, top: float) -> float:
     """The price at which bids that sum to `slope` supply `load`, at most `top`."""
     return min(load / slope, top) if slope > 0 else top
 
 
 @helper
 def cover(
-    curve: Floats,
-    kinks: int,
+    curve: Curve,
+    last: int,
     firm: int,
     bid: float,
     capacity: float,
     load: float,
     new_slope: float,
     new_fixed: float,
-) -> tuple[int, Any]:
+) -> tuple[int, float]:
     """The segment and lowest price that supply `load`, with `firm` giving way to a new offer."""
-    low, high = 0, kinks
+    low, high = 0, last
     while low < high:
         m = (low + high) // 2
-        fixed, _, slope = segment(curve, m, firm, bid, capacity)
-        if fixed + new_fixed + (slope + new_slope) * curve[TOP, m] >= load * CLOSE:
+        fixed, _, slope = supply_without(curve, m, firm, bid, capacity)
+        if fixed + new_fixed + (slope + new_slope) * top_of(curve, m) >= load * CLOSE:
             high = m
         else:
             low = m + 1
-    fixed, _, slope = segment(curve, low, firm, bid, capacity)
-    return low, price_for(load - fixed - new_fixed, slope + new_slope, curve[TOP, low])
+    fixed, _, slope = supply_without(curve, low, firm, bid, capacity)
+    return low, price_for(load - fixed - new_fixed, slope + new_slope, top_of(curve, low))
 
 
 @helper
-def shortfall(fixed: float, slope: float, price: float, load: float) -> Any:
-    """What a segment leaves of `load` at `price`. Only at the cap is this more than rounding."""
-    supplied = fixed + slope * price
+def shortfall(supply: Supply, price: float, load: float) -> float:
+    """What `supply` leaves of `load` at `price`. Only at the cap is this more than rounding."""
+    supplied = supply.fixed + supply.slope * price
     return load - supplied if supplied < load * CLOSE else 0.0
 
 
 @helper
-def declared_cost(part: tuple[Any, Any, Any], price: float, load: float) -> Any:
-    """What the firms of a `segment` declare at `price`, with their shortfall shed at that price."""
+def declared_cost(supply: Supply, price: float, load: float) -> float:
+    """What `supply` declares at `price`, with its shortfall of `load` shed at that price."""
     if price == np.inf:
         return np.inf
-    fixed, declared, slope = part
-    return declared + price * (0.5 * slope * price + shortfall(fixed, slope, price, load))
+    return supply.declared + price * (0.5 * supply.slope * price + shortfall(supply, price, load))
 
 
 @helper
 def deviate(
-    curve: Floats, kinks: int, firm: int, bid: float, capacity: float, demand: float, new_bid: float
-) -> tuple[int, Any, Any]:
+    curve: Curve, last: int, firm: int, bid: float, capacity: float, demand: float, new_bid: float
+) -> tuple[int, float, float]:
     """The segment, the price and the firm's output, were it alone to bid `new_bid`."""
-    m, price = cover(curve, kinks, firm, bid, capacity, demand, new_bid, 0.0)
-    if new_bid == 0:
-        return m, price, 0.0
-    if new_bid * price > capacity and capacity < demand * CLOSE:
-        m, price = cover(curve, kinks, firm, bid, capacity, demand, 0.0, capacity)
-    return m, price, min(new_bid * price, capacity)
+    m, price = cover(curve, last, firm, bid, capacity, demand, new_bid, 0.0)
+    if new_bid > 0 and new_bid * price > capacity and capacity < demand * CLOSE:
+        m, price = cover(curve, last, firm, bid, capacity, demand, 0.0, capacity)
+    return m, price, min(new_bid * price, capacity) if new_bid > 0 else 0.0

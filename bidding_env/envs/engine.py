@@ -9,8 +9,8 @@ from gymnasium import spaces
 from ..arrays import Bools, Floats, Floats32, Ints, broadcast_copy
 from ..auction.budget import next_phi
 from ..auction.mechanisms import MechanismLike, find_mechanism
-from ..auction.settlement import NET_PROFIT, Settlement, account, checked_bids, clear
-from ..compiled import kernel, prefer_compiled
+from ..auction.settlement import Settlement, account, checked_bids, clear
+from ..compiled import kernel
 from ..equilibria.outcome import firm_prices
 from ..equilibria.phi import resolve_phi
 from ..errors import InputError, choice, integer
@@ -27,7 +27,7 @@ _EVERY = slice(None)
 
 @kernel
 def _report(
-    accounts: Floats,
+    net_profit: Floats,
     bids: Floats,
     dispatch: Floats,
     prices: Floats,
@@ -49,7 +49,7 @@ def _report(
         scale, usual_price, usual_bid = units[0, i], units[1, i], units[2, i]
         local = prices[i * markets :] if by_bus else prices
         for k in range(markets):
-            rewards[k, i] = accounts[NET_PROFIT, i, k] * scale
+            rewards[k, i] = net_profit[k, i] * scale
             observations[k, i, 0] = 0.0
         for k in range(markets if width > 1 else 0):
             price, bid = max(local[k], 0.0), bids[k, i]
@@ -95,7 +95,6 @@ class Engine:
         period: str = "train",
         **market_options: Any,
     ) -> None:
-        prefer_compiled()
         self.market = market = _load(market, market_options)
         self.mechanism = find_mechanism(mechanism, market)
         self.num_envs, self.firms = integer("num_envs", num_envs), len(market.firms)
@@ -137,10 +136,6 @@ class Engine:
         self.clock, self._hour = np.zeros((2, num_envs), dtype=np.int64)
         self.observations = np.zeros(self._seen_shape, dtype=np.float32)
         self.last: Settlement | None = None
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        prefer_compiled()
-        self.__dict__.update(state)
 
     def width_of(self, observe: str) -> int:
         """Each kind of observation is the start of the next, so its length identifies it."""
@@ -214,7 +209,7 @@ class Engine:
         self.observations = np.empty(self._seen_shape, np.float32, self._order)
         rewards = np.empty(self.shape, np.float64, self._order)
         ended = _report(
-            settled.accounts,
+            settled.net_profit,
             bids,
             clearing.dispatch,
             clearing.price if market.network is None else firm_prices(market, settled).ravel("F"),

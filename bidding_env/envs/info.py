@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..auction.settlement import COST, NET_PROFIT, TRANSFER, Settlement
+from ..auction.settlement import Settlement
 from ..equilibria.outcome import firm_prices
 from .engine import Engine
 
@@ -52,8 +52,8 @@ def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list
         return [{**blank, "rejected": False} for _ in firms]
     clearing = settled.clearing
     (bids,), (dispatch,) = clearing.bids.tolist(), clearing.dispatch.tolist()
-    (revenue,), books = clearing.revenue.tolist(), settled.accounts.ravel().tolist()
-    count = engine.firms
+    (revenue,), (cost,) = clearing.revenue.tolist(), settled.cost.tolist()
+    (transfer,), (net_profit,) = settled.transfer.tolist(), settled.net_profit.tolist()
     price, demand = clearing.price.item(), clearing.demand.item()
     local = None if clearing.bus_prices is None else firm_prices(engine.market, settled)
     rejected, infos = price == 0 and not any(bids), []
@@ -66,9 +66,9 @@ def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list
                 "bid": bids[i],
                 "dispatch": dispatch[i],
                 "revenue": revenue[i],
-                "cost": books[COST * count + i],
-                "transfer": books[TRANSFER * count + i],
-                "net_profit": books[NET_PROFIT * count + i],
+                "cost": cost[i],
+                "transfer": transfer[i],
+                "net_profit": net_profit[i],
             }
         )
     return infos

@@ -1,14 +1,15 @@
 """Candidates for a Nash equilibrium without the transfer. The caller checks each one."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..compiled import allocating, kernel
+from ..auction.dispatch import price_takers_supply
+from ..auction.true_costs import crossing_at, for_fleet
+from ..compiled import kernel
+from ..model.fleet import CostTable
 from ..model.market import Market
-from ..model.pieces import crossing_at
 from ..roots import rising_root
 
 # A firm at capacity loses nothing by bidding more, and by doing so leaves rivals less to gain
@@ -17,8 +18,7 @@ _OVERBIDS = (1e3, 1e6)
 
 
 @kernel
-@allocating
-def _strategic_supply(table: Any, limits: Floats, price: float, contested: float) -> Floats:
+def _strategic_supply(table: CostTable, limits: Floats, price: float, contested: float) -> Floats:
     """Each firm's q with C'(q) = p (D - 2q) / (D - q), where D is the contested demand.
 
     The right side is concave, so meeting its tangents closes in on the answer from above.
@@ -65,7 +65,7 @@ def _balance(market: Market, full: Bools) -> tuple[float, Floats] | None:
         return min(contested / market.demand_slope, cap), np.zeros(len(full))
 
     def supply(price: float) -> Floats:
-        result: Floats = market.fleet.runnable(_strategic_supply)(
+        result: Floats = for_fleet(market.fleet, _strategic_supply)(
             market.fleet.table, limits, price, contested
         )
         return result
@@ -89,7 +89,9 @@ def _balance(market: Market, full: Bools) -> tuple[float, Floats] | None:
         return price, supply(price)
     # At the cap a firm cannot raise the price, so any output up to a price taker's will do.
     least = supply(cap)
-    most = np.minimum(market.fleet.supply(np.array([cap]), np.array([market.demand]))[0], limits)
+    most = np.minimum(
+        price_takers_supply(market.fleet, np.array([cap]), np.array([market.demand]))[0], limits
+    )
     room = max(float((most - least).sum()), 1e-200)
     return cap, least + min(-excess(cap) / room, 1.0) * (most - least)
 
@@ -99,7 +101,7 @@ def pivotal_candidates(market: Market) -> Iterator[tuple[Floats, str]]:
     cap, capacities = market.auction.price_cap, market.auction.capacities
     if market.price_cap is None:
         return
-    offered = market.fleet.supply(np.array([cap]), np.array([market.demand]))[0]
+    offered = price_takers_supply(market.fleet, np.array([cap]), np.array([market.demand]))[0]
     needed = market.demand - market.demand_slope * cap - (offered.sum() - offered)
     for firm in np.argsort(-needed, kind="stable")[:3]:
         if needed[firm] > 0:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..auction.mechanisms.base import Mechanism, Pays
 from ..auction.settlement import LARGEST_BID
-from ..model.grid import grid_of
+from ..auction.true_costs import for_fleet
 from ..model.market import Market
 from . import exact, search
 
@@ -22,7 +22,7 @@ _NO_FLOORS = np.empty((0, 0))
 
 def lines_can_bind(market: Market, peak: float) -> bool:
     """False if the market plays as on one bus, whatever the bids, at demand up to `peak`."""
-    return market.network is not None and grid_of(market.auction).can_bind(peak)
+    return market.network is not None and market.auction.grid.can_bind(peak)
 
 
 class Responder:
@@ -39,7 +39,6 @@ class Responder:
         searched: GainsKind = "lower bound" if search.is_coarse(market) else "search"
         self.kind: GainsKind = "exact" if self.exact else searched
         self.method = _METHODS[self.kind]
-        self._rule = exact.RULES.get(kind)
         self._floors = mechanism.floors if mechanism.traits.screens_bids else None
 
     def __call__(
@@ -50,18 +49,18 @@ class Responder:
         With `in_turn` each mover answers the moves before it; otherwise all answer `bids`.
         """
         market = self.market
-        if self._rule is None or (
+        if self.mechanism.traits.pays is Pays.UNKNOWN or (
             market.network and lines_can_bind(market, float(demand.max(initial=self._peak)))
         ):
             return self._one_by_one(bids, demand, phi, movers, in_turn)
         return self._on_one_bus(bids, demand, movers, in_turn)
 
     def _on_one_bus(self, bids: Floats, demand: Floats, movers: Ints, in_turn: bool) -> Floats:
-        market, floors = self.market, _NO_FLOORS
+        market, floors, pays = self.market, _NO_FLOORS, self.mechanism.traits.pays
         if self._floors is not None:
             bids, floors = self.mechanism.accept(bids, demand), self._floors(demand)
         answers, auction, fleet = bids.copy(), market.auction, market.fleet
-        fleet.runnable(exact.respond)(
+        for_fleet(fleet, exact.respond)(
             fleet.table,
             bids,
             answers,
@@ -71,7 +70,8 @@ class Responder:
             auction.capacities,
             auction.demand_slope,
             auction.price_cap,
-            self._rule,
+            pays is Pays.SAVINGS,
+            exact.REVENUE_SHARES.get(pays, 0.0),
             in_turn,
         )
         return answers

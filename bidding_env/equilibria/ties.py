@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Bools, Floats
+from ..auction.true_costs import crossing_at
 from ..model.market import Market
-from ..model.pieces import crossing_at
 
 
 def tied_firms(market: Market, prices: Floats) -> tuple[Bools, Floats, Floats]:

@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,26 +69,29 @@ class PiecewiseQuadratic(Cost):
 
     def __init__(self, rows: ArrayLike) -> None:
         start, marginal, slope = np.array(rows, dtype=np.float64).T
-        self.pieces = np.column_stack([start, marginal, slope, np.zeros(len(start))])
-        if len(start) > 1:
-            width = np.diff(start)
-            self.pieces[1:, pieces.TOTAL] = np.cumsum(
-                width * (marginal[:-1] + 0.5 * slope[:-1] * width)
-            )
-        self._table = pieces.make_table([self.pieces])
+        self.table = pieces.make_pieces(start, marginal, slope)
+
+    @property
+    def pieces(self) -> Floats:
+        """The rows as given, each followed by the cost of all output before the piece."""
+        return np.column_stack([self.table[key] for key in ("start", "marginal", "slope", "total")])
 
     def total(self, output: ArrayLike) -> Floats:
-        outputs = np.array(output, dtype=np.float64, order="C")
-        return pieces.totals(self._table, outputs.reshape(-1, 1)).reshape(outputs.shape)
+        outputs = np.asarray(output, dtype=np.float64)[..., None]
+        with np.errstate(all="ignore"):
+            return pieces.total_on(pieces.pieces_at(self.table, outputs), outputs)[..., 0]
 
     def marginal(self, output: float) -> float:
-        return float(pieces.marginal_at(self._table, 0, output))
+        piece = self.table[pieces.piece_at(self.table, 0, output)]
+        return float(pieces.marginal_on(piece, output))
 
     def crossing(self, height: float, fall: float, low: float, high: float) -> float:
-        return float(pieces.crossing_at(self._table, 0, height, fall, low, high))
+        return float(pieces.crossing(self.table, 0, height, fall, low, high))
 
     def scaled(self, money: float = 1.0, size: float = 1.0) -> "Cost":
-        return PiecewiseQuadratic(self.pieces[:, :3] * [size, money / size, money / size**2])
+        start, marginal, slope, _ = self.pieces.T
+        rows = start * size, marginal * (money / size), slope * (money / size**2)
+        return PiecewiseQuadratic(np.column_stack(rows))
 
     def check(self, up_to: float) -> None:
         """Convex by construction."""
@@ -215,7 +217,7 @@ class _Scaled(Cost):
         return f"{self._money:g} x ({self._cost.describe()}) at q / {self._size:g}"
 
 
-def _polynomial_text(coefficients: Sequence[Any]) -> str:
+def _polynomial_text(coefficients: Sequence[float]) -> str:
     terms = [
         f"{value:.6g} q" + (f"^{power}" if power > 1 else "")
         for power, value in enumerate(coefficients, 1)

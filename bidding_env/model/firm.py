@@ -71,9 +71,9 @@ def _summed_supply(plants: Sequence[Firm]) -> PiecewiseQuadratic:
     changes: dict[float, Fraction] = defaultdict(Fraction)
     for plant in plants:
         assert isinstance(plant.cost, PiecewiseQuadratic)
-        rows = plant.cost.pieces.tolist()
-        ends = [row[0] for row in rows[1:]] + [math.inf]
-        for (start, marginal, slope, _), end in zip(rows, ends, strict=True):
+        starts, marginals, slopes, _ = plant.cost.pieces.T.tolist()
+        ends = [*starts[1:], math.inf]
+        for start, end, marginal, slope in zip(starts, ends, marginals, slopes, strict=True):
             width = min(end, plant.capacity) - start
             if width <= 0:
                 break

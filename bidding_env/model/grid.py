@@ -1,12 +1,11 @@
 """A network as the dispatch sees it: what each MW does to the lines that have a limit."""
 
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from .public import Auction
+from ..arrays import Bools, Floats, Ints
+from .network import Network
 
 # A flow this share of demand over its limit is rounding.
 OVERLOAD = 1e-10
@@ -29,9 +28,7 @@ class Grid:
         weights: the same for positive loads alone, summing to 1. Demand backs off in these shares.
     """
 
-    def __init__(self, auction: Auction) -> None:
-        network = auction.network
-        assert network is not None
+    def __init__(self, network: Network, buses: Ints, capacities: Floats) -> None:
         factors, loop = network.sensitivities
         limited = np.isfinite(network.limits)
         self.factors, self.loop = factors[limited], loop[limited]
@@ -41,9 +38,9 @@ class Grid:
         self.weights = np.maximum(network.loads, 0.0) / network.loads[self.load_buses].sum()
         self.load_flows = self.factors @ self.shares
         backing_off = self.factors @ self.weights
-        self._per_output = self.factors[:, auction.buses].T - backing_off
+        self._per_output = self.factors[:, buses].T - backing_off
         self._per_demand = backing_off - self.load_flows
-        self._capacities = auction.capacities
+        self._capacities = capacities
         self._safe_peak, self._unsafe_peak = 0.0, np.inf
         self.absences: Absences | None = None
 
@@ -77,13 +74,3 @@ class Grid:
         flows: Floats = (np.take_along_axis(effect, order, axis=0) * outputs).sum(axis=0)
         flows += peak * np.maximum(way * self._per_demand, 0.0) + way * self.loop
         return flows
-
-
-# Kept beside the auction and not in it, so that copies and pickles of a market stay small.
-_GRIDS: WeakKeyDictionary[Auction, Grid] = WeakKeyDictionary()
-
-
-def grid_of(auction: Auction) -> Grid:
-    if auction not in _GRIDS:
-        _GRIDS[auction] = Grid(auction)
-    return _GRIDS[auction]

@@ -66,22 +66,16 @@ class Network:
         self._refuse_islands()
 
     def _refuse_islands(self) -> None:
-        neighbours: dict[str, list[str]] = {bus: [] for bus in self.buses}
-        for line in self.lines:
-            neighbours[line.start].append(line.end)
-            neighbours[line.end].append(line.start)
-        islands, seen = [], set()
-        for bus in self.buses:
-            if bus not in seen:
-                seen.add(bus)
-                island = [bus]
-                for member in island:
-                    fresh = [b for b in dict.fromkeys(neighbours[member]) if b not in seen]
-                    seen.update(fresh)
-                    island += fresh
-                islands.append(island)
-        if len(islands) > 1:
-            smallest = min(reversed(islands), key=len)
+        from scipy.sparse import coo_array, csgraph
+
+        starts = [self.index[line.start] for line in self.lines]
+        ends = [self.index[line.end] for line in self.lines]
+        joined = coo_array((np.ones(len(starts)), (starts, ends)), shape=(len(self.buses),) * 2)
+        count, island = csgraph.connected_components(joined, directed=False)
+        if count > 1:
+            # Of equally small islands the last, since the first bus is usually in the main one.
+            cut_off = count - 1 - np.bincount(island)[::-1].argmin()
+            smallest = [self.buses[k] for k in np.flatnonzero(island == cut_off)]
             raise InputError(
                 f"the network is islanded: no line in service joins bus {', '.join(smallest[:10])}"
                 f"{' and others' if len(smallest) > 10 else ''} to the rest; connect the island, "

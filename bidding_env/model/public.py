@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..arrays import Floats, Ints
+from .grid import Grid
 from .network import Network
 
 
@@ -23,3 +24,13 @@ class Auction:
     def limited(self) -> bool:
         """Whether any firm has a capacity."""
         return bool(self.capacities.min() < math.inf)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """The network as the dispatch sees it."""
+        assert self.network is not None
+        return Grid(self.network, self.buses, self.capacities)
+
+    def __getstate__(self) -> dict[str, object]:
+        # The grid is large and easily made again, so copies and pickles leave it out.
+        return {name: value for name, value in vars(self).items() if name != "grid"}

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools
+from ..auction.dispatch import price_takers_supply
 from ..equilibria.solve import solve
 from ..model.market import Market
-from ..model.pieces import MARGINAL
 from ..records import plain
 
 
@@ -65,10 +65,10 @@ def _merit_order(market: Market, price: float) -> dict[str, Any]:
     ends = fleet.marginal(np.where(limited, np.minimum(fleet.capacities, market.demand), 0.0)[None])
     top = min(max(ends.max(), price if limited.all() else 2 * price), market.auction.price_cap)
     prices = np.linspace(0.0, top, 40 if len(limited) <= 500 else 200)
-    if fleet.piecewise and len(fleet.table) <= 500:
-        steps = np.unique(np.append(fleet.table[:, MARGINAL], ends))
+    if not isinstance(fleet.table, list) and len(fleet.table) <= 500:
+        steps = np.unique(np.append(fleet.table["marginal"], ends))
         prices = np.unique([*prices, *steps[steps <= top], *steps[steps <= top] * (1 - 1e-9)])
-    supply = fleet.supply(prices, np.full(len(prices), reach)).sum(axis=1)
+    supply = price_takers_supply(fleet, prices, np.full(len(prices), reach)).sum(axis=1)
     prices, supply = np.append(0.0, prices), np.append(0.0, supply)
     if not limited.all() and supply[-1] > reach:  # past here, firms without a limit are cut short
         kept = supply < reach

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bidding_env import Firm, Flat, InputError, Market, Mechanism, settle
-from bidding_env.auction import one_bus as clearing
+from bidding_env.auction import one_bus
 from bidding_env.auction.mechanisms import MECHANISMS, find_mechanism
 from bidding_env.auction.mechanisms.recovery import Recovery
 from bidding_env.auction.settlement import deviation_profits, settle_batch
-from bidding_env.compiled import prefer_compiled
+from bidding_env.compiled import as_python
 
 seeds = st.integers(0, 10**6)
 
@@ -75,31 +75,26 @@ def test_a_batch_equals_each_market_alone():
     batch = settle_batch(LIMITED, Recovery(), AWKWARD, 200, 0.1)
     assert_allclose(batch.clearing.price, [50, 10, 50 / 3, 50, 100 / 9, 0, 50])
     assert_allclose(batch.clearing.shed, [100, 0, 0, 0, 0, 0, 100])
-    assert not batch.accounts[..., 5].any()
+    assert not np.any([batch.cost[5], batch.transfer[5], batch.net_profit[5]])
     assert len(set(batch.net_profit[2])) == 1
     for k, bids in enumerate(AWKWARD):
         alone = settle_batch(LIMITED, Recovery(), bids[None], 200, 0.1)
-        assert_array_equal(alone.accounts[..., 0], batch.accounts[..., k])
+        for field in ("cost", "transfer", "net_profit"):
+            assert_array_equal(getattr(alone, field)[0], getattr(batch, field)[k])
 
 
 def test_compiled_and_interpreted_kernels_agree_to_the_bit():
-    prefer_compiled()
-    results = []
-    for run in (clearing._clear, clearing._clear.interpreted):
-        whole, each = np.empty((3, 7)), np.empty((4, 3, 7))
-        run(AWKWARD * np.pi, np.full(7, 200.0), LIMITED.auction.capacities, 0.3, 50.0, whole, each)
-        results.append(np.append(whole, each))
-    assert_array_equal(*results)
+    arguments = AWKWARD * np.pi, np.full(7, 200.0), LIMITED.auction.capacities, 0.3, 50.0
+    compiled, interpreted = one_bus._clear(*arguments), as_python(one_bus._clear)(*arguments)
+    assert_array_equal(np.column_stack(compiled), np.column_stack(interpreted))
 
 
 @pytest.mark.parametrize(("slope", "cap"), [(0.0, np.inf), (0.3, np.inf), (0.0, 30.0), (0.3, 30.0)])
 def test_clearing_without_capacities_is_the_general_clearing_to_the_bit(slope, cap):
-    bids, results = np.vstack([AWKWARD * np.pi, [1e20, 1, 2], [1e-90, 0, 0]]), []
-    for run in (clearing._clear, clearing._clear_without_kinks):
-        whole, each = np.empty((5, 9)), np.empty((4, 3, 9))
-        run(bids, np.full(9, 200.0), np.full(3, np.inf), slope, cap, whole, each)
-        results.append(np.append(whole[:3], each))
-    assert_array_equal(*results)
+    bids, demand = np.vstack([AWKWARD * np.pi, [1e20, 1, 2], [1e-90, 0, 0]]), np.full(9, 200.0)
+    general = one_bus._clear(bids, demand, np.full(3, np.inf), slope, cap)
+    quick = one_bus._clear_without_kinks(bids, demand, slope, cap)
+    assert_array_equal(np.column_stack(general), np.column_stack(quick))
 
 
 def test_a_huge_bid_does_not_swallow_its_rivals():

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...model.grid import Absences, grid_of
+from ...model.grid import Absences
 from ...model.public import Auction
 from ..clearing import Clearing
 from ..one_bus import clear_deviations, clear_one_bus
@@ -26,7 +26,7 @@ def clear_network(
 
     Without `absences`, `cost_without` is left at its one-bus value.
     """
-    grid, clearing = grid_of(auction), clear_one_bus(auction, bids, demand, phi)
+    grid, clearing = auction.grid, clear_one_bus(auction, bids, demand, phi)
     accepted = bids.any(axis=1)
     clearing.bus_prices = np.repeat(clearing.price[:, None], len(grid.shares), axis=1)
     clearing.withdrawals = grid.withdrawals(clearing.dispatch, demand * accepted)
@@ -70,7 +70,7 @@ def solve_absence(auction: Auction, clearing: Clearing, firm: int) -> None:
 def overloaded(auction: Auction, bids: Floats, demand: Floats) -> Bools:
     """`[markets]`: whether the one-bus dispatch of these bids overloads a line."""
     dispatch = clear_one_bus(auction, bids, demand, bids).dispatch
-    return np.asarray(grid_of(auction).overloads(dispatch, demand).any(axis=1))
+    return np.asarray(auction.grid.overloads(dispatch, demand).any(axis=1))
 
 
 def clear_network_deviations(
@@ -124,7 +124,7 @@ def describe_flows(auction: Auction, clearing: Clearing) -> dict[str, Any]:
 
 
 def _in_steps(auction: Auction, items: Ints) -> Iterator[Ints]:
-    step = max(_MOST_ENTRIES // (sum(grid_of(auction).factors.shape) + len(auction.buses)), 1)
+    step = max(_MOST_ENTRIES // (sum(auction.grid.factors.shape) + len(auction.buses)), 1)
     return (items[start : start + step] for start in range(0, len(items), step))
 
 
@@ -132,7 +132,7 @@ def _relieve(
     auction: Auction, bids: Floats, demand: Floats, price: Floats, dispatch: Floats
 ) -> tuple[Ints, Redispatch | None]:
     """The markets whose one-bus dispatch overloads a line, and their dispatch on the network."""
-    overloads = grid_of(auction).overloads(dispatch, demand)
+    overloads = auction.grid.overloads(dispatch, demand)
     rows = np.flatnonzero(overloads.any(axis=1))
     if not len(rows):
         return rows, None
@@ -152,7 +152,7 @@ def _clear_congested(
 
 def _bidders_absences(auction: Auction, bids: Floats, demand: Floats) -> Floats:
     """`[markets, firms]`: the cost without each firm that bids; NaN where no line binds."""
-    grid, inputs = grid_of(auction), bids.tobytes() + demand.tobytes()
+    grid, inputs = auction.grid, bids.tobytes() + demand.tobytes()
     last = grid.absences
     if last is None or last.inputs != inputs:
         costs = np.full(bids.shape, np.nan)

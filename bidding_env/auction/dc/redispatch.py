@@ -16,7 +16,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...errors import SolverError
-from ...model.grid import OVERLOAD, grid_of
+from ...model.grid import OVERLOAD
 from ...model.public import Auction
 from . import qp
 
@@ -101,7 +101,7 @@ class _Passes:
     def __init__(
         self, auction: Auction, offers: Offers, demand: Floats, price: Floats, overloads: Bools
     ) -> None:
-        self.grid = grid = grid_of(auction)
+        self.grid = grid = auction.grid
         self.cap, self.demand = auction.price_cap, demand
         size, loads = demand[:, None], grid.load_buses
         sheddable = np.tile(grid.shares[loads], (len(demand), 1))

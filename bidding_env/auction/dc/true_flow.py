@@ -7,7 +7,6 @@ import numpy as np
 from ...arrays import Bools, Floats
 from ...errors import SolverError
 from ...model.costs import Cost, PiecewiseQuadratic
-from ...model.grid import grid_of
 from ...model.market import Market
 from .redispatch import Offers, declared_offers, redispatch
 
@@ -18,7 +17,7 @@ _MOST_REFINEMENTS = 40
 
 def relieve_congestion(market: Market, levels: Floats, prices: Floats, dispatch: Floats) -> None:
     """Where the one-bus optimum overloads a line, overwrite it with the network's optimum."""
-    overloads = grid_of(market.auction).overloads(dispatch, levels)
+    overloads = market.auction.grid.overloads(dispatch, levels)
     rows, firms = np.flatnonzero(overloads.any(axis=1)), range(len(market.firms))
     # Each market has its own model of a cost that is not piecewise quadratic.
     step = max(100_000 // sum(overloads.shape[1:], len(firms)), 1) if market.fleet.piecewise else 1
@@ -42,7 +41,7 @@ def dispatch_at_true_cost(
     own = market.firms[firm]
     guess = own.cost.marginal(min(own.capacity, demand)) or demand / max(rivals.sum(), 1e-100)
     price = np.array([min(guess, market.auction.price_cap)])
-    unknown = np.zeros((1, len(grid_of(market.auction).limits)), dtype=bool)
+    unknown = np.zeros((1, len(market.auction.grid.limits)), dtype=bool)
     outputs, prices = _dispatch(market, [firm], rivals, level, price, unknown)
     return float(outputs[0, firm]), float(prices[0, firm])
 

@@ -1,6 +1,7 @@
 """What every payment rule is, and what it may tell the solvers about itself."""
 
 import enum
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -70,4 +71,13 @@ class Mechanism:
 
     def for_market(self, market: Market) -> "Mechanism":
         """The rule as it applies in `market`. Called once before play."""
+        return self
+
+    @property
+    def cost_errors(self) -> list[float] | None:
+        """For a rule that estimates firms' costs: how far each estimate is off, as a share."""
+        return None
+
+    def with_cost_errors(self, errors: Sequence[float]) -> "Mechanism":
+        """The same rule with other `cost_errors`: one, or one per firm."""
         return self

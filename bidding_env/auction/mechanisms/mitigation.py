@@ -47,6 +47,16 @@ class Mitigation(Uniform):
         bound._estimate, bound._last = market.replace(firms=firms), None
         return bound
 
+    @property
+    def cost_errors(self) -> list[float]:
+        return self.error
+
+    def with_cost_errors(self, errors: Sequence[float]) -> "Mitigation":
+        changed = copy.copy(self)
+        changed.error = Mitigation(self.markup, errors).error
+        changed._estimate = changed._last = None
+        return changed
+
     def references(self, demand: Floats) -> Floats:
         """Each firm's reference bid, `[markets, firms]`."""
         assert self._estimate is not None

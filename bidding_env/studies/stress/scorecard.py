@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any
 
 from ...auction.mechanisms import MECHANISMS, MechanismLike
-from ...compiled import prefer_compiled
 from ...equilibria.phi import resolve_phi
 from ...errors import BiddingError, InputError, integer
 from ...model.market import Market
@@ -40,7 +39,6 @@ def stress(
         on_progress: called with the tests done, their total, and any news.
     """
     market = load_market(market)
-    prefer_compiled()
     benches = benches_for(market, mechanisms, learners, seed)
     limits = coalitions.bid_range_of(market, bid_range)
     tests, cards = _tests(limits, learners), {}
