@@ -3,22 +3,30 @@
 The data are never recorded from later code. To add a case, put this folder into a checkout of that
 commit, install it, and run there, from `tests/`:
 
-    python -m released.record episodes names
+    python -m released.record episodes names commands stored
+
+`folders`, given first, also writes each folder of `cli.FOLDERS` that `stored/` lacks. The files in
+`stored/inputs` are invented, and stand for a user's own.
 """
 
+import csv
 import dataclasses
 import gzip
 import importlib.metadata
 import inspect
 import json
+import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
-from released import episodes, surface
-from released.pinning import DATA
+import typer
+from released import answers, cli, episodes, surface
+from released.pinning import DATA, plain
 
 import bidding_env
+import bidding_env.cli
 
 RELEASE = "9a114da"
 # The docs show only these parts of `scales`.
@@ -72,6 +80,61 @@ def record_episodes():
     write("episodes.json.gz", {case: episodes.episode(case) for case in episodes.CASES})
 
 
+def flags():
+    """Each command's flags, and whether each takes a value."""
+    commands = typer.main.get_command(bidding_env.cli.app).commands
+    return {
+        name: {
+            flag: not option.is_flag
+            for option in command.params
+            if option.param_type_name == "option"
+            for flag in option.opts + option.secondary_opts
+        }
+        for name, command in commands.items()
+    }
+
+
+def record_commands():
+    keys, settled = {}, {}
+    for name in answers.PRINTING:
+        found = answers.kinds(answers.printed(name))
+        keys[name] = {place: " ".join(sorted(kinds)) for place, kinds in found.items()}
+    for market in answers.MARKETS:
+        firms = cli.json_of(f"solve {market.partition('--mechanism')[0]}")["firms"]
+        settled[market] = answers.settled(market, len(firms))
+    content = {
+        "flags": flags(),
+        "keys": keys,
+        "settled": settled,
+        "read": {file: answers.read(file) for file in answers.MARKET_FILES},
+        "solved": {preset: answers.solved(preset) for preset in ("paper", "elastic")},
+    }
+    write("commands.json.gz", plain(content))
+
+
+def record_folders():
+    Path("outage").touch()
+    rebuilt = shutil.ignore_patterns("report.html", "*.csv", "figures", "tables", ".lock")
+    for name, line in cli.FOLDERS.items():
+        if not (cli.STORED / name).exists():
+            cli.json_of(f"{line} --out {name}", fails=name == "sweep")
+            shutil.copytree(name, cli.STORED / name, ignore=rebuilt)
+
+
+def record_stored():
+    written, columns = {}, {}
+    for name in cli.FOLDERS:
+        folder = Path(shutil.copytree(cli.STORED / name, name))
+        cli.json_of(f"report {name}")
+        files = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+        written[name] = sorted(file.as_posix() for file in files)
+    for name in ("results.csv", "curves.csv"):
+        with open(Path("sweep", name), newline="", encoding="utf-8-sig") as file:
+            columns[name] = next(csv.reader(file))
+    policies = {folder: answers.bidding(folder) for folder in answers.POLICIES}
+    write("stored.json.gz", {"written": written, "columns": columns, "policies": policies})
+
+
 if __name__ == "__main__":
     root = Path(bidding_env.__file__).parents[1]
     if subprocess.run(
@@ -79,4 +142,5 @@ if __name__ == "__main__":
     ).returncode:
         sys.exit(f"the code in {root} is not that of {RELEASE}; check that commit out")
     for part in sys.argv[1:]:
-        globals()[f"record_{part}"]()
+        with tempfile.TemporaryDirectory() as place, cli.user_folder(Path(place)):
+            globals()[f"record_{part}"]()
