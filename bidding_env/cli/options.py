@@ -7,37 +7,18 @@ from typing import Annotated, Any
 
 import typer
 
+from .. import progress
 from ..errors import InputError
+from ..readers.options import OPTIONS, Form
 from .output import quiet_for_json
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
+MARKET_PANEL = "Market options"
 _MARKET = Annotated[
     str,
     typer.Argument(metavar="[MARKET]", help="A preset, a fleet table, a MATPOWER case or TOML."),
 ]
-_OPTIONS: dict[str, tuple[Any, str]] = {
-    "demand": (float, "Demand in MW, at a price of zero."),
-    "demand_slope": (float, "MW of demand lost per unit of price."),
-    "price_cap": (float, "The price at which load is shed. With capacities: 1000 by default."),
-    "phi": (
-        str,
-        "A number, one per firm, or self-sufficient (default), no-loss, per-firm, online.",
-    ),
-    "network": (bool, "Clear by DC power flow, with a price at each bus."),
-    "group_by": (str, "Make one firm of the plants that share this column, or bus, or area."),
-    "owners": (str, "A table that gives each plant's firm."),
-    "demand_range": (str, "LOW,HIGH: draw each round's demand from this range."),
-    "load": (str, "A table of hourly load, as the demand."),
-    "load_scale": (float, "Multiply that load by this."),
-    "train": (str, "The period of the load to train on, as 2020-01-01..2020-09-30."),
-    "test": (str, "The period of the load to judge on."),
-    "sole_bidder_transfer": (float, "The transfer to a firm whose rivals all bid zero."),
-    "sheet": (str, "The sheet of a workbook."),
-    "encoding": (str, "A table's text encoding, if it is guessed wrongly."),
-    "decimal": (str, "A table's decimal mark, if it is ambiguous."),
-    "date_order": (str, "The order of day and month in dates, if it is ambiguous."),
-}
 
 
 def numbers(flag: str, text: str) -> list[float]:
@@ -60,36 +41,54 @@ def names(text: str) -> list[str]:
     return list(dict.fromkeys(item.strip() for item in items))
 
 
+def _phi(flag: str, text: str) -> object:
+    if text[:1].isalpha():
+        return text
+    values = numbers(flag, text)
+    return values[0] if len(values) == 1 else values
+
+
+# The type that Typer reads for each form of option. The others are text.
+_TYPES: dict[Form, object] = {Form.NUMBER: float | None, Form.SWITCH: bool}
+_PARSERS: dict[Form, Callable[[str, Any], object]] = {Form.RANGE: numbers, Form.PHI: _phi}
+MARKET_FLAGS = {name: "--" + name.replace("_", "-") for name, x in OPTIONS.items() if x.help}
+
+
 def takes_market(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's first parameter, a `Market`, by MARKET and the market options."""
+    """Replace a command's first parameter, a `Market`, by MARKET and the market's options."""
 
     @functools.wraps(command)
     def with_market(source: str, **given: Any) -> None:
         from ..readers import load_market
 
-        options = {name: given.pop(name) for name in _OPTIONS}
-        if options["demand_range"] is not None:
-            options["demand_range"] = numbers("--demand-range", options["demand_range"])
-        if options["phi"] is not None and not options["phi"][:1].isalpha():
-            values = numbers("--phi", options["phi"])
-            options["phi"] = values[0] if len(values) == 1 else values
+        options = {name: given.pop(name) for name in MARKET_FLAGS}
+        for name, value in options.items():
+            if value is not None and (parse := _PARSERS.get(OPTIONS[name].form)):
+                options[name] = parse(MARKET_FLAGS[name], value)
         with quiet_for_json(given["as_json"]):
-            command(load_market(source, **options), **given)
+            with progress.working("Reading the market"):
+                market = load_market(source, **options)
+            command(market, **given)
 
-    def parameter(name: str, annotation: Any, default: Any) -> inspect.Parameter:
-        return inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default
-        )
-
+    # Typer learns a command's options from its signature alone.
     own = list(inspect.signature(command).parameters.values())[1:]
-    parameters = [parameter("source", _MARKET, "paper")]
-    parameters += [parameter(p.name, p.annotation, p.default) for p in own]
-    for name, (kind, text) in _OPTIONS.items():
-        option = typer.Option("--" + name.replace("_", "-"), help=text)
-        if kind is bool:
-            parameters.append(parameter(name, Annotated[bool, option], False))
-        else:
-            parameters.append(parameter(name, Annotated[kind | None, option], None))
+    parameters = [
+        _parameter("source", _MARKET, "paper"),
+        *(_parameter(p.name, p.annotation, p.default) for p in own),
+        *map(_market_parameter, MARKET_FLAGS),
+    ]
     with_market.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_market.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_market
+
+
+def _market_parameter(name: str) -> inspect.Parameter:
+    form, text = OPTIONS[name]
+    option = typer.Option(MARKET_FLAGS[name], help=text, rich_help_panel=MARKET_PANEL)
+    kind = _TYPES.get(form, str | None)
+    return _parameter(name, Annotated[kind, option], False if kind is bool else None)
+
+
+def _parameter(name: str, annotation: object, default: object) -> inspect.Parameter:
+    kind = inspect.Parameter.KEYWORD_ONLY
+    return inspect.Parameter(name, kind, annotation=annotation, default=default)

@@ -1,11 +1,12 @@
 """Demand that changes from round to round."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import InputError, number
 
 _LEVELS = (np.arange(5) + 0.5) / 5
@@ -43,16 +44,39 @@ class RandomDemand:
 
 
 @dataclass(frozen=True, eq=False)
+class Calendar:
+    """Every row of a load table, in order of time. Row k is the one that `market.at(k)` gives.
+
+    Attributes:
+        demand: MW in each row.
+        train: the numbers of the rows for learning, counted from 0.
+        test: the numbers of the rows for judging. A row may be in neither period.
+        times: when each row starts, in UTC if the table gives offsets and otherwise as written.
+            None if the table has no dates.
+    """
+
+    demand: Floats
+    train: Ints
+    test: Ints
+    times: NDArray[np.datetime64] | None = None
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+
+@dataclass(frozen=True, eq=False)
 class LoadProfile:
     """Demand in MW, hour after hour: `train` for learning and `test` for judging.
 
     An episode starts at a random hour of its period and walks on, wrapping at the end. Without
-    `test`, the last quarter of `train` is held out.
+    `test`, the last quarter of `train` is held out. `calendar` places both periods among all the
+    rows of the table; in a profile built by hand it is `train` followed by `test`.
     """
 
     train: Floats
     test: Floats = None  # type: ignore[assignment]
     label: str = "load profile"
+    calendar: Calendar = field(default=None, kw_only=True, repr=False)  # type: ignore[arg-type]
 
     def __post_init__(self) -> None:
         train, test = np.array(self.train, dtype=np.float64), self.test
@@ -66,6 +90,24 @@ class LoadProfile:
             if bad.any():
                 number(f"load {bad.argmax() + 1} of the {name} period", values[bad][0], above=True)
             object.__setattr__(self, name, values)
+        if not self._fits(self.calendar):
+            demand = np.concatenate([self.train, self.test])
+            first, second = np.split(np.arange(len(demand)), [len(self.train)])
+            object.__setattr__(self, "calendar", Calendar(demand, first, second))
+
+    def _fits(self, calendar: Calendar | None) -> bool:
+        """False after `dataclasses.replace` has changed a period and kept the old calendar."""
+        return (
+            calendar is not None
+            and np.array_equal(calendar.demand[calendar.train], self.train)
+            and np.array_equal(calendar.demand[calendar.test], self.test)
+        )
+
+    @classmethod
+    def of(cls, calendar: Calendar, label: str) -> "LoadProfile":
+        """The profile whose periods are those of `calendar`."""
+        demand = calendar.demand
+        return cls(demand[calendar.train], demand[calendar.test], label, calendar=calendar)
 
     @cached_property
     def mean(self) -> float:

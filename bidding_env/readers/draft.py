@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..errors import InputError, listed
 from ..model.firm import Firm
 from ..model.network import Network
+from .options import MarketOptions
 
 NOT_CONVEX = "are left out, since they make costs non-convex: every unit can run from zero output."
 
@@ -21,11 +22,11 @@ class Plant(NamedTuple):
 
 @dataclass
 class Draft:
-    """`settings` are options of `load_market` that the file gives. `idle` names units left out."""
+    """`options` are those that the file itself gives. `idle` names units left out."""
 
     plants: list[Plant]
     notes: list[str] = field(default_factory=list)
-    settings: dict[str, Any] = field(default_factory=dict)
+    options: MarketOptions = field(default_factory=MarketOptions)
     network: Network | None = None
     idle: list[str] = field(default_factory=list)
     from_workbook: bool = False

@@ -4,14 +4,12 @@ import codecs
 import difflib
 import re
 import unicodedata
-from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError, choice
+from ..errors import InputError
 from .draft import quoted
 
 MAX_FILE_BYTES = 50_000_000
-DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 # UTF-32 comes first because its mark begins with UTF-16's.
 _MARKS = (
@@ -38,29 +36,6 @@ _CODE_PAGES = (
 )
 # No European word has a run of accents, or a capital or a sign among small letters.
 _GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|[a-z][À-Þ]|[A-Za-z][À-Þ£¥¢³“”„][a-z]")
-
-
-@dataclass(frozen=True)
-class Spelling:
-    """The options that settle what a file leaves ambiguous."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"--decimal is {self.decimal!r}; give '.' or ','")
-        if self.date_order is not None:
-            choice("--date-order", self.date_order, DATE_ORDERS)
-        if self.encoding is not None:
-            try:
-                "a".encode(self.encoding)
-            except (LookupError, TypeError, ValueError):
-                raise InputError(
-                    f"--encoding is {self.encoding!r}; give one such as utf-8, utf-16 or cp1252"
-                ) from None
 
 
 def read_bytes(path: Path) -> bytes:

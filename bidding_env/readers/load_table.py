@@ -8,15 +8,15 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..errors import InputError
-from ..model.demand import LoadProfile
-from .dates import read_period
+from ..model.demand import Calendar, LoadProfile
 from .draft import counted, located, quoted
-from .files import Spelling
-from .headings import Heading
-from .layout import read_table
-from .numerals import read_numeral
-from .table import Table
-from .timeline import Timeline, dated_columns, read_timeline, tells_time
+from .options import MarketOptions
+from .tables.cells import InputTable
+from .tables.dates import read_period
+from .tables.headings import Heading
+from .tables.layout import read_table
+from .tables.numerals import read_numeral
+from .tables.timeline import Timeline, dated_columns, read_timeline, tells_time
 
 _LOAD = {"load", "demand", "consumption", "last", "verbrauch"}
 _UNITS = {"mw", "kw", "gw", "mwh", "kwh", "gwh"}
@@ -28,10 +28,9 @@ _NOT_AN_AREA = re.compile(
 )
 
 
-def read_load_table(
-    path: Path, spelling: Spelling, train: str | None, test: str | None, notes: list[str]
-) -> LoadProfile:
-    table = read_table(path, spelling, lambda x: tells_time(x) or _names_load(x))
+def read_load_table(path: Path, options: MarketOptions, notes: list[str]) -> LoadProfile:
+    train, test = options.train, options.test
+    table = read_table(path, options, lambda x: tells_time(x) or _names_load(x))
     _supply_missing_header(table)
     if len(table.rows) > 1 and table.rows[-1][0].casefold() in ("total", "sum"):
         table.notes.append(f"Row {table.lines[-1]} of {path.name} was skipped as its total.")
@@ -41,7 +40,7 @@ def read_load_table(
     others = [k for k in others if table.headings[k].text]
     columns = _load_columns(table, others)
     ignored = [k for k in others if k not in columns]
-    timeline = read_timeline(table, spelling.date_order, labelled=bool(ignored))
+    timeline = read_timeline(table, options.date_order, labelled=bool(ignored))
     load = _load(table, columns, timeline)
     if len(columns) > 1:
         table.notes.append(f"The load is the sum of the columns {table.names(columns)}.")
@@ -54,14 +53,16 @@ def read_load_table(
         else:
             load = load[timeline.order]
             learning, judging = _periods(len(load), timeline.days, train, test, notes)
-        return LoadProfile(load[learning], load[judging], path.name)
+        times = None if timeline is None else timeline.times
+        calendar = Calendar(load, np.flatnonzero(learning), np.flatnonzero(judging), times)
+        return LoadProfile.of(calendar, path.name)
 
 
 def _names_load(heading: Heading) -> bool:
     return bool(_LOAD.intersection(heading.words)) or heading.key in _UNITS
 
 
-def _supply_missing_header(table: Table) -> None:
+def _supply_missing_header(table: InputTable) -> None:
     """A bare column of numbers has no header, so its first number is a load."""
     texts = [heading.text for heading in table.headings]
     if any(tells_time(x) or _names_load(x) for x in table.headings) or not read_numeral(texts[-1]):
@@ -77,7 +78,7 @@ def _supply_missing_header(table: Table) -> None:
     table.lines.insert(0, table.lines[0] - 1)
 
 
-def _load_columns(table: Table, others: list[int]) -> list[int]:
+def _load_columns(table: InputTable, others: list[int]) -> list[int]:
     if not others:
         raise InputError(f"{table.place} has only {table.names()}; add a column 'load' in MW")
     keys = {k: table.headings[k].key for k in others}
@@ -105,7 +106,7 @@ def _could_be_load(key: str) -> bool:
     return not _NOT_AN_AREA.search(key)
 
 
-def _load(table: Table, columns: list[int], timeline: Timeline | None) -> Floats:
+def _load(table: InputTable, columns: list[int], timeline: Timeline | None) -> Floats:
     load = np.zeros(len(table.rows))
     for column, values in table.numbers(columns).items():
         heading = table.headings[column]

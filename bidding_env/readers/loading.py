@@ -14,11 +14,10 @@ from ..model.demand import LoadProfile, RandomDemand
 from ..model.firm import Firm
 from ..model.market import Market
 from .draft import Draft, Plant, located
-from .files import Spelling
-from .fleet_file import read_fleet
+from .formats import read_source
 from .load_table import read_load_table
-from .options import overlay, spelling_of
-from .ownership import Owners, assign_owners, bidders, group_name
+from .options import MarketOptions, Owners
+from .ownership import assign_owners, bidders, group_name
 
 MarketLike = Market | str | os.PathLike[str]
 PRESETS = ("paper", "duopoly", "portfolios", "elastic", "random-demand", "three-bus", "example")
@@ -67,30 +66,40 @@ def load_market(
     Raises:
         InputError: with the place, the cause and the way out.
     """
-    arguments = dict(locals())
-    options = {key: value for key, value in arguments.items() if value is not None}
-    del options["source"]
-    options.pop("network", None)
-    for key in options.keys() & {"group_by", "sheet"}:
-        if not isinstance(options[key], str):
-            raise InputError(f"{key} is {options[key]!r}; give a name")
+    options = MarketOptions(
+        demand=demand,
+        demand_slope=demand_slope,
+        price_cap=price_cap,
+        phi=phi,
+        mechanism=mechanism,
+        network=bool(network),
+        group_by=group_by,
+        owners=owners,
+        load=load,
+        load_scale=load_scale,
+        train=train,
+        test=test,
+        demand_range=demand_range,
+        sole_bidder_transfer=sole_bidder_transfer,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        date_order=date_order,
+    )
     if isinstance(source, str) and source == "paper":
         source = _paper()
-    if isinstance(source, Market):
-        return _changed(source, options, network)
-    path, name = _locate(source)
-    if path.suffix.lower() == ".toml":
-        from .market_file import read_market_file
+    return _changed(source, options) if isinstance(source, Market) else _read(source, options)
 
-        draft = read_market_file(path, options, network)
-    else:
-        draft = read_fleet(path, spelling_of(options), group_by, network)
-    settings = overlay(draft.settings, options)
+
+def _read(source: object, given: MarketOptions) -> Market:
+    path, name = _locate(source)
+    draft = read_source(path, given)
+    options = given.over(draft.options)
     if draft.from_workbook:
-        settings.pop("sheet", None)  # it named the fleet's sheet, not the load's
-    with located(path) if "owners" not in options else nullcontext():
-        firms = _firms(draft, settings)
-    fields = _fields(settings, None, draft.notes)
+        options = dataclasses.replace(options, sheet=None)  # the fleet's sheet, not the load's
+    with located(path) if given.owners is None else nullcontext():
+        firms = _firms(draft, options)
+    fields = _fields(options, None, draft.notes)
     if "demand" not in fields:
         raise InputError(
             f"{path} gives no demand; add --demand MW, --demand-range LOW,HIGH or --load FILE"
@@ -98,7 +107,7 @@ def load_market(
     with located(name):
         notes = list(dict.fromkeys(draft.notes))
         market = Market(firms, network=draft.network, name=name, notes=notes, **fields)
-        return _checked(market, settings)
+        return _checked(market, options)
 
 
 def _paper() -> Market:
@@ -118,18 +127,18 @@ def _locate(source: object) -> tuple[Path, str]:
     return path, path.name
 
 
-def _changed(market: Market, options: dict[str, Any], network: bool) -> Market:
-    if network and market.network is None:
+def _changed(market: Market, options: MarketOptions) -> Market:
+    if options.network and market.network is None:
         raise InputError(
             f"the market {market.name!r} has no buses or lines; leave out --network, or give a "
             "MATPOWER case or a market file that has them"
         )
     notes: list[str] = []
     changes = _fields(options, market.load, notes)
-    if options.keys() & {"group_by", "owners"}:
+    if options.given & {"group_by", "owners"}:
         plants = [Plant(x, firm.name) for firm in market.firms for x in firm.plants or (firm,)]
-        if "group_by" in options:
-            choice("--group-by column", options["group_by"].casefold(), ["bus"])
+        if options.group_by is not None:
+            choice("--group-by column", options.group_by.casefold(), ["bus"])
             for unit in (unit for unit, _ in plants if unit.bus is None):
                 raise InputError(f"{unit.name} has no bus to group by; use --owners")
             plants = [Plant(unit, group_name("bus", str(unit.bus))) for unit, _ in plants]
@@ -142,49 +151,46 @@ def _changed(market: Market, options: dict[str, Any], network: bool) -> Market:
     return _checked(market, options)
 
 
-def _checked(market: Market, settings: dict[str, Any]) -> Market:
-    if "mechanism" in settings:
+def _checked(market: Market, options: MarketOptions) -> Market:
+    if options.mechanism is not None:
         find_mechanism(None, market)  # a misspelt name should fail now, not after a solve
     return market
 
 
-def _firms(draft: Draft, settings: dict[str, Any]) -> list[Firm]:
-    if "owners" in settings:
-        spelling = dataclasses.replace(spelling_of(settings), sheet=None)
-        assign_owners(draft, settings["owners"], spelling)
+def _firms(draft: Draft, options: MarketOptions) -> list[Firm]:
+    if options.owners is not None:
+        assign_owners(draft, options.owners, dataclasses.replace(options, sheet=None))
     return bidders(draft)
 
 
 def _fields(
-    settings: dict[str, Any], present: LoadProfile | RandomDemand | None, notes: list[str]
+    options: MarketOptions, present: LoadProfile | RandomDemand | None, notes: list[str]
 ) -> dict[str, Any]:
-    """The `Market` fields that `settings` give. `present` is the load that a market has now."""
-    fields = {key: settings[key] for key in _FIELDS if key in settings}
-    load = _given_load(settings, spelling_of(settings), notes)
-    if "load_scale" in settings:
-        load = _scaled(load or present, number("--load-scale", settings["load_scale"], above=True))
-        notes.append(f"The load was multiplied by {settings['load_scale']:g}.")
+    """The `Market` fields that `options` give. `present` is the load that a market has now."""
+    fields = {key: getattr(options, key) for key in _FIELDS if key in options.given}
+    load = _given_load(options, notes)
+    if options.load_scale is not None:
+        load = _scaled(load or present, number("--load-scale", options.load_scale, above=True))
+        notes.append(f"The load was multiplied by {options.load_scale:g}.")
     if load is not None:
         fields = {"demand": load.mean, **fields, "load": load}
     return fields
 
 
-def _given_load(
-    settings: dict[str, Any], spelling: Spelling, notes: list[str]
-) -> LoadProfile | RandomDemand | None:
-    load, train, test = (settings.get(key) for key in ("load", "train", "test"))
-    if load is not None and "demand_range" in settings:
+def _given_load(options: MarketOptions, notes: list[str]) -> LoadProfile | RandomDemand | None:
+    load, train, test = options.load, options.train, options.test
+    if load is not None and options.demand_range is not None:
         raise InputError("--load and --demand-range both say how demand varies; give one")
     if isinstance(load, str | os.PathLike):
-        return read_load_table(Path(load), spelling, train, test, notes)
+        return read_load_table(Path(load), options, notes)
     if train is not None or test is not None:
         raise InputError("--train and --test choose dates of a load table; name one with --load")
-    if "demand_range" in settings:
+    if options.demand_range is not None:
         try:
-            low, high = settings["demand_range"]
+            low, high = options.demand_range
         except (TypeError, ValueError):
             raise InputError(
-                f"--demand-range is {settings['demand_range']!r}; give the lowest and highest MW"
+                f"--demand-range is {options.demand_range!r}; give the lowest and highest MW"
             ) from None
         return RandomDemand(low, high)
     if not isinstance(load, LoadProfile | RandomDemand | None):
@@ -199,4 +205,5 @@ def _scaled(load: LoadProfile | RandomDemand | None, factor: float) -> LoadProfi
         raise InputError("--load-scale has no load to scale; add --load, or set --demand instead")
     if isinstance(load, RandomDemand):
         return RandomDemand(load.low * factor, load.high * factor)
-    return LoadProfile(load.train * factor, load.test * factor, load.label)
+    calendar = dataclasses.replace(load.calendar, demand=load.calendar.demand * factor)
+    return LoadProfile.of(calendar, load.label)

@@ -4,18 +4,15 @@ import os
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import TypeAlias
 
 from ..errors import InputError, listed, unknown
 from ..model.firm import Firm
 from ..model.market import MAX_FIRMS
 from .draft import Draft, Plant, counted, located
-from .files import Spelling
-from .layout import read_table
-
-Owners: TypeAlias = Mapping[str, Sequence[str]] | str | os.PathLike[str]
+from .options import MarketOptions, Owners
+from .tables.layout import read_table
 
 # In order of preference, where a table has several.
 FIRM_KEYS = ("firm", "firmname", "owner", "company", "genco", "bidder", "utility")
@@ -27,11 +24,11 @@ def group_name(group_by: str, value: str) -> str:
     return f"{group_by[:1].upper()}{group_by[1:]} {value}" if value.isdigit() else value
 
 
-def assign_owners(draft: Draft, owners: Owners, spelling: Spelling) -> None:
+def assign_owners(draft: Draft, owners: Owners, options: MarketOptions) -> None:
     """Give the plants that `owners` lists to their firms. The others stay as they are."""
     counts, idle = Counter(plant.unit.name for plant in draft.plants), set(draft.idle)
     chosen: dict[str, str] = {}
-    for place, plant, firm in _pairs(owners, spelling, draft.notes):
+    for place, plant, firm in _pairs(owners, options, draft.notes):
         with located(place):
             if plant not in counts and plant not in idle:
                 raise unknown("plant", plant, counts)
@@ -50,7 +47,9 @@ def assign_owners(draft: Draft, owners: Owners, spelling: Spelling) -> None:
         )
 
 
-def _pairs(owners: object, spelling: Spelling, notes: list[str]) -> Iterator[tuple[str, str, str]]:
+def _pairs(
+    owners: object, options: MarketOptions, notes: list[str]
+) -> Iterator[tuple[str, str, str]]:
     """Each plant and its firm, after the place that says so."""
     if isinstance(owners, Mapping):
         for firm, plants in owners.items():
@@ -61,9 +60,7 @@ def _pairs(owners: object, spelling: Spelling, notes: list[str]) -> Iterator[tup
     if not isinstance(owners, str | os.PathLike):
         raise InputError(f"owners is {owners!r}; give a file, or a mapping from firm to plants")
     keys = {*FIRM_KEYS, *PLANT_KEYS}
-    table = read_table(
-        Path(owners), spelling, lambda x: x.key in keys, MAX_FIRMS, ("plant", "firm")
-    )
+    table = read_table(Path(owners), options, lambda x: x.key in keys, MAX_FIRMS, ("plant", "firm"))
     plant, firm = table.first(PLANT_KEYS), table.first(FIRM_KEYS)
     if plant is None or firm is None:
         raise InputError(f"{table.place} has the columns {table.names()}; give plant and firm")

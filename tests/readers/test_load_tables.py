@@ -1,3 +1,4 @@
+import dataclasses
 from datetime import datetime, timedelta
 
 import pytest
@@ -118,3 +119,17 @@ def test_scale_demand_and_objects(read):
     market = load_market(demand_range=(10, 30))
     assert (market.load, market.demand) == (RandomDemand(10, 30), 20)
     assert load_market(market, load_scale=2).load == RandomDemand(20, 60)
+
+
+def test_the_calendar_holds_every_row_in_order_of_time(write):
+    path = write("date,load\n2024-01-03,30\n2024-01-01,10\n2024-01-04,40\n2024-01-02,20\n")
+    load = load_market(load=path, train="2024-01-03..", test="2024-01-01", load_scale=2).load
+    assert load.calendar.demand.tolist() == [20, 40, 60, 80]
+    assert (load.calendar.train.tolist(), load.calendar.test.tolist()) == ([2, 3], [0])
+    assert str(load.calendar.times[1]) == "2024-01-02T00:00:00"
+
+
+def test_a_profile_built_by_hand_has_a_calendar():
+    load = LoadProfile([1, 2, 3], [9])
+    assert (load.calendar.demand.tolist(), load.calendar.test.tolist()) == ([1, 2, 3, 9], [3])
+    assert dataclasses.replace(load, test=[7, 8]).calendar.demand.tolist() == [1, 2, 3, 7, 8]

@@ -1,4 +1,5 @@
 import contextlib
+import inspect
 import re
 import subprocess
 import sys
@@ -10,8 +11,8 @@ from hypothesis import strategies as st
 
 from bidding_env import readers
 from bidding_env.errors import InputError
-from bidding_env.readers import PRESETS, load_market
-from bidding_env.readers.schema import MarketKeys
+from bidding_env.readers import OPTION_NAMES, PRESETS, load_market
+from bidding_env.readers.formats.market_keys import MarketKeys
 
 FOLDER = Path(readers.__file__).with_name("presets")
 EXAMPLE = (FOLDER / "example.toml").read_text()
@@ -41,6 +42,10 @@ def test_the_example_shows_every_key_and_cost_form():
     assert market.network is None
     assert load_market("example", network=True).network.limits.tolist() == [300]
     assert load_market("example", group_by="area").names == ["inland", "shore"]
+
+
+def test_load_market_takes_every_option_and_no_other():
+    assert tuple(inspect.signature(load_market).parameters) == ("source", *OPTION_NAMES)
 
 
 def test_plain_sources_import_no_heavy_library(write):

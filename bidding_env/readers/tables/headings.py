@@ -5,7 +5,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
-from ..errors import InputError
+from ...errors import InputError
 
 _CURRENCY_CODES = "usd|eur|gbp|chf|jpy|cny|rmb|inr|aud|cad|nzd|sek|nok|dkk|pln|czk|brl|zar|krw|mxn"
 CURRENCY = rf"(?:us|au?|ca?|nz|r)?\$|[€£¥₹₩]|{_CURRENCY_CODES}|kr\.?|zł"

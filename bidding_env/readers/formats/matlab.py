@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from .draft import quoted
+from ...arrays import Floats
+from ...errors import InputError
+from ..draft import quoted
 
 # The pieces of one statement, each with its line number.
 Statement: TypeAlias = list[tuple[int, str]]

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 
-from ..errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError
+from ..draft import counted
+from .cells import InputTable
 from .dates import read_clock, read_month, read_times
-from .draft import counted
 from .headings import Heading
-from .table import Table
 
 _CALENDAR = ("year", "month", "day")
 _SLOTS = ("period", "hour", "hourending", "hourofday", "he", "interval", "settlementperiod")
@@ -35,9 +38,10 @@ class Timeline:
     order: list[int]
     days: list[date]
     hours: float
+    times: NDArray[np.datetime64]
 
 
-def dated_columns(table: Table) -> list[int]:
+def dated_columns(table: InputTable) -> list[int]:
     """The columns that hold dates, whatever their headings."""
     looks_dated = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}(?![\d.,])")
     return [
@@ -47,7 +51,7 @@ def dated_columns(table: Table) -> list[int]:
     ]
 
 
-def read_timeline(table: Table, date_order: str | None, labelled: bool) -> Timeline | None:
+def read_timeline(table: InputTable, date_order: str | None, labelled: bool) -> Timeline | None:
     """None if the table has no dates. `labelled`: it has columns that may tell rows apart."""
     dated = dated_columns(table)
     clocks = [k for k in dated if not read_clock(table.rows[0][k]).before and table.rows[0][k]]
@@ -89,10 +93,13 @@ def read_timeline(table: Table, date_order: str | None, labelled: bool) -> Timel
     per_day = Counter(times).most_common(1)[0][1]
     if per_day > 1 and (hours >= 24 or len(moments) == 1):  # numbered periods within each date
         hours = 24 / per_day if per_day > 25 else 1.0
-    return Timeline(order, days, hours)
+    first = min(slot for slot, _ in slots)
+    length = 1.0 if within in clocks else hours
+    starts = [t.timestamp() + 3600 * length * (x - first) + 60 * m for t, (x, m) in stamps]
+    return Timeline(order, days, hours, np.array(starts)[order].astype("datetime64[s]"))
 
 
-def _calendar_times(table: Table) -> list[datetime] | None:
+def _calendar_times(table: InputTable) -> list[datetime] | None:
     year, month, day = (table.find([key]) for key in _CALENDAR)
     if year is None or month is None or day is None:
         return None
@@ -114,7 +121,7 @@ def _calendar_times(table: Table) -> list[datetime] | None:
     return times
 
 
-def _slot(table: Table, row: int, column: int) -> float:
+def _slot(table: InputTable, row: int, column: int) -> float:
     cell = table.rows[row][column]
     if re.fullmatch(r"\d+([.,]\d+)?", cell):
         return float(cell.replace(",", "."))
@@ -124,7 +131,7 @@ def _slot(table: Table, row: int, column: int) -> float:
     return clock.time / timedelta(hours=1)
 
 
-def _refuse_repeats(table: Table, stamps: list[tuple[datetime, tuple[float, float]]]) -> None:
+def _refuse_repeats(table: InputTable, stamps: list[tuple[datetime, tuple[float, float]]]) -> None:
     """A table with a row per area and hour would otherwise pass for a longer, lower load."""
     first: dict[object, int] = {}
     for row, (time, slot) in enumerate(stamps):
@@ -135,7 +142,7 @@ def _refuse_repeats(table: Table, stamps: list[tuple[datetime, tuple[float, floa
             raise _repeat(table, row, earlier)
 
 
-def _repeat(table: Table, row: int, earlier: int) -> InputError:
+def _repeat(table: InputTable, row: int, earlier: int) -> InputError:
     return InputError(
         f"{table.at(row)}: the time is the same as in row {table.lines[earlier]}; give one row for "
         "each time, with a column for each area, and call any column of periods 'hour' or 'period'"

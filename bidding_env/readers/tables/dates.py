@@ -6,9 +6,9 @@ import unicodedata
 from datetime import UTC, date, datetime, timedelta, timezone
 from typing import NamedTuple
 
-from ..errors import InputError
-from .files import DATE_ORDERS
-from .table import Table
+from ...errors import InputError
+from ..options import DATE_ORDERS
+from .cells import InputTable
 
 # English, German, French and Spanish, by the letters that tell the months apart.
 _MONTHS = (
@@ -53,7 +53,7 @@ def read_month(word: str) -> int | None:
     return next((k for k, names in enumerate(_MONTHS, 1) if re.match(names, word.casefold())), None)
 
 
-def read_times(table: Table, column: int, order: str | None) -> list[datetime] | None:
+def read_times(table: InputTable, column: int, order: str | None) -> list[datetime] | None:
     """A column's moments, or None if it only counts the rows."""
     cells = [row[column] for row in table.rows]
     if all(re.fullmatch(r"\d{1,13}([.,]\d+)?", cell) for cell in cells):
@@ -74,7 +74,7 @@ def read_times(table: Table, column: int, order: str | None) -> list[datetime] |
     return [datetime(*days[x.before].timetuple()[:3], tzinfo=x.zone) + x.time for x in clocks]
 
 
-def _days(table: Table, column: int, texts: list[str], order: str | None) -> dict[str, date]:
+def _days(table: InputTable, column: int, texts: list[str], order: str | None) -> dict[str, date]:
     """Each text's date, in the one order of day, month and year that suits the whole column."""
     orders = [order] if order else list(DATE_ORDERS)
     readings: dict[str, dict[str, date]] = {}

@@ -4,15 +4,16 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError, listed, number, unknown
-from ..model.costs import Cost, PiecewiseLinear, Polynomial, Quadratic
-from ..model.firm import Firm
-from ..model.market import MAX_FIRMS
-from ..model.network import Line, Network
-from .draft import NOT_CONVEX, Draft, Plant, counted, located
-from .files import Spelling, decode, read_bytes
+from ...errors import InputError, listed, number, unknown
+from ...model.costs import Cost, PiecewiseLinear, Polynomial, Quadratic
+from ...model.firm import Firm
+from ...model.market import MAX_FIRMS
+from ...model.network import Line, Network
+from ..draft import NOT_CONVEX, Draft, Plant, counted, located
+from ..files import decode, read_bytes
+from ..options import MarketOptions
+from ..ownership import group_name
 from .matlab import CaseFile, Matrix
-from .ownership import group_name
 
 _ISOLATED = 4
 _PIECEWISE, _POLYNOMIAL = 1, 2
@@ -25,14 +26,18 @@ class _Bus(NamedTuple):
     shunt: float
 
 
-def read_case(path: Path, spelling: Spelling, group_by: str | None, network: bool) -> Draft:
+def recognises(path: Path) -> bool:
+    return path.suffix.lower() == ".m"
+
+
+def read(path: Path, options: MarketOptions) -> Draft:
     draft = Draft([])
     # Bytes outside UTF-8 are nearly always in comments, so the guess is worth a note only if not.
     guessed: list[str] = []
-    case = CaseFile(str(path), decode(path, read_bytes(path), spelling.encoding, guessed))
+    case = CaseFile(str(path), decode(path, read_bytes(path), options.encoding, guessed))
     table = case.matrix("bus", "the table of buses")
     buses = _buses(table)
-    _add_plants(draft, case, table, buses, group_by)
+    _add_plants(draft, case, table, buses, options.group_by)
     if not all(plant.unit.name.isascii() for plant in draft.plants):
         draft.notes += guessed
     loads = {name: bus.load for name, bus in buses.items() if bus.connected}
@@ -41,7 +46,7 @@ def read_case(path: Path, spelling: Spelling, group_by: str | None, network: boo
             f"Left out {counted(len(isolated), 'isolated bus')} (type 4), with any load and "
             f"lines: {listed(isolated)}."
         )
-    if network:
+    if options.network:
         if any(buses[name].shunt for name in loads):
             shunts = math.fsum(buses[name].shunt for name in loads)
             draft.notes.append(f"Shunt conductances draw {shunts:g} MW, which counts as demand.")
@@ -52,7 +57,7 @@ def read_case(path: Path, spelling: Spelling, group_by: str | None, network: boo
     elif len(loads) > 1:
         draft.notes.append("The case is cleared as one bus; --network adds its lines.")
     if (demand := math.fsum(loads.values())) > 0:
-        draft.settings["demand"] = demand
+        draft.options = MarketOptions(demand=demand)
     return draft
 
 

@@ -5,18 +5,18 @@ import math
 from collections import Counter
 from pathlib import Path
 
-from ..errors import InputError, unknown
-from ..model.costs import Cost, Polynomial, Quadratic
-from ..model.firm import Firm
-from ..model.market import MAX_FIRMS
-from .draft import NOT_CONVEX, Draft, Plant, counted, located, quoted
-from .files import Spelling
-from .headings import Heading
+from ...errors import InputError, unknown
+from ...model.costs import Cost, Polynomial, Quadratic
+from ...model.firm import Firm
+from ...model.market import MAX_FIRMS
+from ..draft import NOT_CONVEX, Draft, Plant, counted, located, quoted
+from ..options import MarketOptions
+from ..ownership import FIRM_KEYS, PLANT_KEYS, group_name
+from ..tables.cells import InputTable
+from ..tables.headings import Heading
+from ..tables.layout import read_table
+from ..tables.numerals import Numeral, read_numeral
 from .heat_rates import HeatRates
-from .layout import read_table
-from .numerals import Numeral, read_numeral
-from .ownership import FIRM_KEYS, PLANT_KEYS, group_name
-from .table import Table
 
 _QUADRATIC = ("quadratic", "quadraticcost", "quadraticcoefficient", "quadraticcostcoefficient")
 _LINEAR = ("linear", "linearcost", "linearcoefficient", "linearcostcoefficient")
@@ -43,9 +43,15 @@ _NO_LIMIT = dict.fromkeys(("inf", "infinity", "∞", "unlimited"), math.inf)
 _TOTALS = {"total", "totals", "sum", "summe", "gesamt", "grand total"}
 
 
-def read_fleet_table(path: Path, spelling: Spelling, group_by: str | None) -> Draft:
-    table = read_table(path, spelling, lambda heading: heading.key in _KNOWN, MAX_FIRMS)
-    return _FleetTable(table, group_by).read()
+def read(path: Path, options: MarketOptions) -> Draft:
+    table = read_table(path, options, lambda heading: heading.key in _KNOWN, MAX_FIRMS)
+    draft = _FleetTable(table, options.group_by).read()
+    if options.network:
+        raise InputError(
+            f"{path} is a fleet table, which has no lines; leave out --network, or name the table "
+            "in a TOML market file that lists buses and lines"
+        )
+    return draft
 
 
 def _adds_up(parts: list[Numeral], total: Numeral) -> bool:
@@ -57,7 +63,7 @@ def _adds_up(parts: list[Numeral], total: Numeral) -> bool:
 
 
 class _FleetTable:
-    def __init__(self, table: Table, group_by: str | None) -> None:
+    def __init__(self, table: InputTable, group_by: str | None) -> None:
         self.table, self.group_by = table, group_by
         self.draft = Draft([], table.notes, from_workbook=table.separator is None)
         self.numeric = {

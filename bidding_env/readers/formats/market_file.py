@@ -2,23 +2,24 @@
 
 import math
 import tomllib
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ..errors import InputError, choice, unknown
-from ..model.costs import Cost, Flat, PiecewiseLinear, Polynomial, Quadratic
-from ..model.firm import Firm
-from ..model.market import MAX_FIRMS, PHI_RULES
-from ..model.network import Line, Network
-from .draft import Draft, Plant, located
-from .files import decode, read_bytes
-from .fleet_file import read_fleet
-from .options import overlay, spelling_of
-from .ownership import group_name
-from .schema import FirmKeys, MarketKeys, PlantKeys, validate
+from ...errors import InputError, choice, unknown
+from ...model.costs import Cost, Flat, PiecewiseLinear, Polynomial, Quadratic
+from ...model.firm import Firm
+from ...model.market import MAX_FIRMS, PHI_RULES
+from ...model.network import Line, Network
+from ..draft import Draft, Plant, located
+from ..files import decode, read_bytes
+from ..options import OPTION_NAMES, MarketOptions, beside, paths_from
+from ..ownership import group_name
+
+if TYPE_CHECKING:
+    from .market_keys import FirmKeys, Layout, PlantKeys
 
 MAX_TOML_BYTES = 10_000_000
-_STRUCTURE = {"format", "network", "fleet", "firms", "buses", "lines"}
 _COST_FORMS = (
     ("c2", "c1"),
     ("mc_slope", "mc_intercept"),
@@ -28,32 +29,41 @@ _COST_FORMS = (
 )
 
 
-def read_market_file(path: Path, options: dict[str, Any], network: bool) -> Draft:
-    """`options` are the caller's, which decide how a fleet file is read and grouped."""
+def recognises(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
+def read(path: Path, options: MarketOptions) -> Draft:
+    from . import read_source
+
     notes: list[str] = []
-    keys = _read_keys(path, options.get("encoding"), notes)
-    own = keys.model_dump(exclude=_STRUCTURE, exclude_none=True)
-    for key in ("load", "owners"):
-        if isinstance(own.get(key), str):
-            own[key] = _beside(path, own[key])
-    settings, network = overlay(own, options), network or keys.network
+    keys = _read_keys(path, options.encoding, notes)
     with located(path):
+        given = keys.model_dump(include=set(OPTION_NAMES), exclude_none=True)
+        own = MarketOptions(**paths_from(path.parent, given))
+        _check_rules(own)
+        options = options.over(own)
         if keys.fleet is None:
-            draft = Draft(_plants(keys.firms, settings.get("group_by")))
+            draft = Draft(_plants(keys.firms, options.group_by))
+        elif recognises(Path(keys.fleet)):
+            raise InputError(
+                f"fleet is {keys.fleet!r}, another market file; name a table of plants"
+            )
         else:
-            spelling = spelling_of(settings)
-            fleet, from_case = _beside(path, keys.fleet), network and not keys.buses
-            draft = read_fleet(fleet, spelling, settings.get("group_by"), from_case)
+            fleet_options = replace(options, network=options.network and not keys.buses)
+            draft = read_source(beside(path.parent, keys.fleet), fleet_options)
         if keys.buses:
-            _add_buses(draft, keys, network)
-        elif keys.lines or (network and draft.network is None):
+            _add_buses(draft, keys, options.network)
+        elif keys.lines or (options.network and draft.network is None):
             raise InputError("a network needs buses; add a [[buses]] entry for each")
     draft.notes[:0] = notes
-    draft.settings = overlay(draft.settings, own)
+    draft.options = own.over(draft.options)
     return draft
 
 
-def _read_keys(path: Path, encoding: str | None, notes: list[str]) -> MarketKeys:
+def _read_keys(path: Path, encoding: str | None, notes: list[str]) -> "Layout":
+    from .market_keys import validate  # here, since pydantic is slow to import
+
     data = read_bytes(path)
     if len(data) > MAX_TOML_BYTES:
         raise InputError(
@@ -77,21 +87,20 @@ def _read_keys(path: Path, encoding: str | None, notes: list[str]) -> MarketKeys
             raise InputError('give the firms one way: as [[firms]] entries, or as fleet = "FILE"')
         if sum(len(firm.plants) or 1 for firm in keys.firms) > MAX_FIRMS:
             raise InputError(f"there are more than the limit of {MAX_FIRMS:,} plants; merge some")
-        if isinstance(keys.phi, str):
-            choice("phi rule", keys.phi, PHI_RULES)
-        if ":" in (keys.mechanism or "").partition("(")[0]:
-            raise InputError(
-                f"mechanism is {keys.mechanism!r}, but a market file may not run code; "
-                "name your own mechanism with --mechanism"
-            )
     return keys
 
 
-def _beside(path: Path, name: str) -> Path:
-    return path.parent / name.replace("\\", "/")
+def _check_rules(own: MarketOptions) -> None:
+    if isinstance(own.phi, str):
+        choice("phi rule", own.phi, PHI_RULES)
+    if ":" in (own.mechanism or "").partition("(")[0]:
+        raise InputError(
+            f"mechanism is {own.mechanism!r}, but a market file may not run code; "
+            "name your own mechanism with --mechanism"
+        )
 
 
-def _plants(firms: list[FirmKeys], group_by: str | None) -> list[Plant]:
+def _plants(firms: list["FirmKeys"], group_by: str | None) -> list[Plant]:
     group = choice("--group-by column", (group_by or "firm").casefold(), ("firm", "bus", "area"))
     plants, seen = [], set()
     for firm in firms:
@@ -116,7 +125,7 @@ def _plants(firms: list[FirmKeys], group_by: str | None) -> list[Plant]:
     return plants
 
 
-def _cost(keys: PlantKeys) -> Cost:
+def _cost(keys: "PlantKeys") -> Cost:
     forms = sum(bool(keys.model_fields_set.intersection(form)) for form in _COST_FORMS)
     if forms != 1:
         raise InputError(
@@ -133,14 +142,14 @@ def _cost(keys: PlantKeys) -> Cost:
     return Quadratic(keys.c2 or (keys.mc_slope or 0.0) / 2, keys.c1 or keys.mc_intercept or 0.0)
 
 
-def _add_buses(draft: Draft, keys: MarketKeys, network: bool) -> None:
+def _add_buses(draft: Draft, keys: "Layout", network: bool) -> None:
     loads: dict[str, float] = {}
     for bus in keys.buses:
         if bus.name in loads:
             raise InputError(f"two buses are named {bus.name!r}; rename one")
         loads[bus.name] = bus.load
     if sum(loads.values()) > 0:
-        draft.settings["demand"] = math.fsum(loads.values())
+        draft.options = replace(draft.options, demand=math.fsum(loads.values()))
     if not network:
         draft.notes.append("The market is cleared as one bus; --network adds its lines.")
         return

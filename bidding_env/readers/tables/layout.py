@@ -9,12 +9,13 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
-from ..errors import InputError, listed
-from .draft import quoted
-from .files import Spelling, decode, read_bytes
+from ...errors import InputError, listed
+from ..draft import quoted
+from ..files import decode, read_bytes
+from ..options import MarketOptions
+from .cells import InputTable
 from .headings import Heading, is_unit
 from .numerals import read_numeral
-from .table import Table
 
 MAX_ROWS = 1_100_000
 MAX_COLUMNS = 20_000
@@ -28,11 +29,11 @@ Known: TypeAlias = Callable[[Heading], bool]
 
 def read_table(
     path: Path,
-    spelling: Spelling,
+    options: MarketOptions,
     known: Known,
     most: int = MAX_ROWS,
     bare: tuple[str, ...] = (),
-) -> Table:
+) -> InputTable:
     """The table under the row that has the most `known` headings.
 
     `bare` are the headings of a table that has no known one and is as wide as they are.
@@ -43,13 +44,13 @@ def read_table(
         from .workbook import read_sheet
 
         sheet, cells = read_sheet(
-            path, data, spelling.sheet, lambda top: _best_header(top, known)[0], notes
+            path, data, options.sheet, lambda top: _best_header(top, known)[0], notes
         )
         place += f", sheet {sheet!r}"
         source = (row for row in enumerate(cells, 1) if any(row[1]))
         rows = list(islice(source, most + _TOP + 1))
     else:
-        text = decode(path, data, spelling.encoding, notes)
+        text = decode(path, data, options.encoding, notes)
         separator, text = _separator(text, known)
         rows = list(islice(_split(path, text, separator), most + _TOP + 1))
     if not rows:
@@ -62,8 +63,8 @@ def read_table(
             f"{place} has more than the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; "
             "keep only the columns that the market needs"
         )
-    table = Table(
-        place, [Heading.of(x) for x in header], [], [], separator, spelling.decimal, notes
+    table = InputTable(
+        place, [Heading.of(x) for x in header], [], [], separator, options.decimal, notes
     )
     _fill(table, rows, path.name)
     return table
@@ -159,7 +160,7 @@ def _take_header(
     return header, [row for row in rows if row[1] != header]
 
 
-def _fill(table: Table, rows: list[Row], name: str) -> None:
+def _fill(table: InputTable, rows: list[Row], name: str) -> None:
     while table.headings and not table.headings[-1].text:
         table.headings.pop()
     width = len(table.headings)

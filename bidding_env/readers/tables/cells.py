@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from ..errors import InputError, listed
-from .draft import quoted
+from ...errors import InputError, listed
+from ..draft import quoted
 from .headings import Heading
 from .numerals import EITHER, Numeral, read_numeral
 
@@ -13,7 +13,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 @dataclass
-class Table:
+class InputTable:
     """Every row is as wide as `headings`, and `lines` holds its number in the file.
 
     A workbook has no `separator`.

@@ -3,10 +3,10 @@
 import math
 from itertools import count, takewhile
 
-from ..errors import InputError
-from ..model.costs import Cost, Flat, PiecewiseLinear
-from .draft import located
-from .table import Table
+from ...errors import InputError
+from ...model.costs import Cost, Flat, PiecewiseLinear
+from ..draft import located
+from ..tables.cells import InputTable
 
 _ABSENT = dict.fromkeys(("", "na", "n/a", "#n/a", "nan"), math.nan)
 
@@ -19,7 +19,7 @@ class HeatRates:
         "Fuel burnt at minimum output beyond that rate counts as a no-load cost."
     )
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: InputTable) -> None:
         self._table = table
         steps = list(takewhile(lambda k: table.find([f"hrincr{k}"]) is not None, count(1)))
         self._fuel = self._column("Fuel Price", "mmbtu")

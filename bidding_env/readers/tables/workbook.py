@@ -8,13 +8,17 @@ import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import openpyxl
 
-from ..errors import InputError, listed, unknown
-from .draft import located
+from ...errors import InputError, listed, unknown
+from ..draft import located
 from .numerals import Stored
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+    from openpyxl.worksheet.worksheet import Worksheet
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_CELLS = 5_000_000
@@ -37,7 +41,7 @@ def read_sheet(
                 )
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
         try:
-            pages = {page.title: page for page in book.worksheets}
+            pages = {page.title: cast("ReadOnlyWorksheet", page) for page in book.worksheets}
             if sheet is None:
                 sheet = _best_sheet(pages, score)
                 if len(pages) > 1:
@@ -63,7 +67,9 @@ def _library_faults() -> Iterator[None]:
         ) from None
 
 
-def _best_sheet(pages: dict[str, Any], score: Callable[[list[list[str]]], int]) -> str:
+def _best_sheet(
+    pages: dict[str, "ReadOnlyWorksheet"], score: Callable[[list[list[str]]], int]
+) -> str:
     shown = [name for name, page in pages.items() if page.sheet_state == "visible"] or list(pages)
     tops = {name: _rows(pages[name], 100) for name in shown}
     scores = {name: score(rows) for name, rows in tops.items() if any(map(any, rows))}
@@ -77,10 +83,10 @@ def _best_sheet(pages: dict[str, Any], score: Callable[[list[list[str]]], int]) 
     return fitting[0]
 
 
-def _rows(page: Any, most: int | None = None) -> list[list[str]]:
+def _rows(page: "ReadOnlyWorksheet", most: int | None = None) -> list[list[str]]:
     page.reset_dimensions()  # some writers state a size that cuts the table short
     rows, cells = [], 0
-    for values in page.iter_rows(max_row=most, values_only=True):
+    for values in cast("Worksheet", page).iter_rows(max_row=most, values_only=True):
         cells += len(values) + 1
         if cells > MAX_CELLS:
             raise InputError(

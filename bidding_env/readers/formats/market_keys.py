@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
-from ..errors import InputError, unknown
-from .draft import quoted
+from ...errors import InputError, unknown
+from ..draft import quoted
+from ..options import OPTIONS, Form
 
 FORMAT = 1
 
@@ -54,39 +55,35 @@ class LineKeys(_Keys):
     limit: Limit = float("inf")
 
 
-class MarketKeys(_Keys):
+class Layout(_Keys):
+    """The keys of a market file other than the market's options."""
+
     format: Literal[1] = 1
-    demand: Positive | None = None
-    demand_slope: Amount | None = None
-    demand_range: Annotated[list[Positive], Field(min_length=2, max_length=2)] | None = None
-    load: str | None = None
-    load_scale: Positive | None = None
-    train: str | None = None
-    test: str | None = None
-    price_cap: Limit | None = None
-    phi: Finite | str | list[Finite] | None = None
-    mechanism: str | None = None
-    sole_bidder_transfer: Amount | None = None
-    network: bool = False
     fleet: str | None = None
-    group_by: str | None = None
-    owners: dict[str, list[Name]] | str | None = None
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
     firms: list[FirmKeys] = []
     buses: list[BusKeys] = []
     lines: list[LineKeys] = []
 
 
-_EITHER = {
-    "phi": "a number, a number for each firm, or the name of a rule",
-    "owners": "a file's name, or a list of plant names for each firm",
+_TYPES: dict[Form, object] = {
+    Form.NUMBER: Annotated[float, Field(ge=0)],
+    Form.SWITCH: bool,
+    Form.TEXT: str,
+    Form.RANGE: Annotated[list[Positive], Field(min_length=2, max_length=2)],
+    Form.PHI: Finite | str | list[Finite],
+    Form.TABLE: str,
+    Form.OWNERS: dict[str, list[Name]] | str,
 }
+# Where several types would do, pydantic complains of each in turn.
+_EITHER = {
+    Form.PHI: "a number, a number for each firm, or the name of a rule",
+    Form.OWNERS: "a file's name, or a list of plant names for each firm",
+}
+_OPTION_KEYS: dict[str, Any] = {name: (_TYPES[x.form], None) for name, x in OPTIONS.items()}
+MarketKeys = create_model("MarketKeys", __base__=Layout, **_OPTION_KEYS)
 
 
-def validate(document: dict[str, Any]) -> MarketKeys:
+def validate(document: dict[str, object]) -> Layout:
     version = document.get("format")
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
@@ -98,10 +95,9 @@ def validate(document: dict[str, Any]) -> MarketKeys:
         # A misspelt key also shows as a missing one, and the misspelling is the better clue.
         fault = min(error.errors(), key=lambda x: x["type"] != "extra_forbidden")
     path = fault["loc"]
-    if path[0] in _EITHER:
-        raise InputError(
-            f"{path[0]} is {_shown(document[str(path[0])])}; give {_EITHER[str(path[0])]}"
-        )
+    key = str(path[0])
+    if key in OPTIONS and OPTIONS[key].form in _EITHER:
+        raise InputError(f"{key} is {_shown(document[key])}; give {_EITHER[OPTIONS[key].form]}")
     place = ", ".join(f"entry {x + 1}" if isinstance(x, int) else x for x in path)
     place = place.replace(", entry", " entry")
     if fault["type"] == "missing":

@@ -1,0 +1,25 @@
+"""The file formats that hold a market's plants. Each is a module with `recognises` and `read`."""
+
+from pathlib import Path
+from typing import Protocol
+
+from ..draft import Draft
+from ..options import MarketOptions
+from . import fleet_table, market_file, matpower
+
+
+class Format(Protocol):
+    def recognises(self, path: Path) -> bool:
+        """Whether the file or folder is meant to be of this format."""
+
+    def read(self, path: Path, options: MarketOptions) -> Draft:
+        """The plants, and whatever else the format holds. `options` are the caller's."""
+
+
+# Whatever none of these recognises is read as a fleet table.
+FORMATS: tuple[Format, ...] = (market_file, matpower)
+
+
+def read_source(path: Path, options: MarketOptions) -> Draft:
+    read = next((x.read for x in FORMATS if x.recognises(path)), fleet_table.read)
+    return read(path, options)
