@@ -8,7 +8,9 @@ import typer
 
 from .. import __version__
 from ..errors import BiddingError
-from . import markets, paper, stress, training
+from . import markets, paper, report, stress, training
+from .console import printable
+from .help import register
 
 app = typer.Typer(
     add_completion=False,
@@ -24,9 +26,9 @@ for _command in (
     paper.paper,
     stress.stress,
     training.sweep,
-    training.report,
+    report.report,
 ):
-    app.command()(_command)
+    register(app, _command)
 
 
 def _show_version(asked: bool) -> None:
@@ -51,4 +53,8 @@ def main() -> None:
     try:
         app()
     except BiddingError as error:
-        sys.exit(f"error: {error}")
+        sys.exit(printable(f"error: {error}", sys.stderr))
+    except OSError as error:
+        if error.filename is None:
+            raise
+        sys.exit(printable(f"error: cannot use {error.filename}: {error.strerror}", sys.stderr))

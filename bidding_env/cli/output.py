@@ -1,81 +1,93 @@
-"""Results go to standard output; notices and progress go to standard error."""
+"""What commands print."""
 
 import contextlib
 import json
-import sys
+import shutil
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, TextIO
+from typing import TYPE_CHECKING
 
-_set_aside: list[TextIO] = []
+from ..errors import BiddingError
+from ..progress import say, working
+from .console import current, printable
+
+if TYPE_CHECKING:
+    from ..reports.page import Block, Table
 
 
 def notice(*lines: str) -> None:
     for line in lines:
-        print(_printable(line), file=sys.stderr)
+        current().say(line)
 
 
-@contextlib.contextmanager
-def quiet_for_json(as_json: bool) -> Iterator[None]:
-    """What a user's own rule or agent prints must not end up beside the JSON."""
-    _set_aside.append(sys.stdout)
-    try:
-        with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
-            yield
-    finally:
-        _set_aside.pop()
-
-
-def print_json(data: Any) -> None:
+def print_json(data: object) -> None:
     from ..records import plain
 
-    print(json.dumps(plain(data), allow_nan=False), file=_set_aside[-1] if _set_aside else None)
+    _print(json.dumps(plain(data), allow_nan=False))
 
 
-def print_blocks(blocks: Iterable[Any]) -> None:
+def print_blocks(blocks: Iterable["Block"]) -> None:
     """Print a report's paragraphs, findings and tables. Numbers are never cut to fit."""
     from ..reports.page import Findings, Table
 
     for block in blocks:
         if isinstance(block, Table):
-            rows = [[_printable(c) for c in row] for row in (block.header, *block.cells())]
-            widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-            rows.insert(1, ["-" * width for width in widths])
-            for row in rows:
-                cells = (
-                    cell.ljust(width) if k < block.text_columns else cell.rjust(width)
-                    for k, (cell, width) in enumerate(zip(row, widths, strict=True))
-                )
-                print("  ".join(cells).rstrip())
+            lines = _table_lines(block)
         elif isinstance(block, Findings):
-            for sentence in block.sentences:
-                print(f"- {_printable(sentence)}")
-        elif isinstance(block, str):
-            print(_printable(block))
+            lines = [_paragraph(sentence, "- ") for sentence in block.sentences]
         else:
-            continue
-        print()
+            lines = [_paragraph(block)] if isinstance(block, str) and block else []
+        if lines:
+            _print("\n".join(lines) + "\n")
+
+
+def _print(text: str) -> None:
+    console = current()
+    try:
+        console.write(text, console.results)
+    except BrokenPipeError:
+        raise  # the reader has seen enough, and Typer ends quietly
+    except OSError as error:
+        # Or Python would try the same text again as it exits, and complain a second time.
+        with contextlib.suppress(OSError):
+            console.results.close()
+        raise BiddingError(f"cannot write to standard output: {error.strerror}") from error
+
+
+def _paragraph(text: str, bullet: str = "") -> str:
+    stream = current().results
+    text = bullet + printable(text, stream)
+    if not stream.isatty():
+        return text
+    width, indent = min(shutil.get_terminal_size().columns, 100), " " * len(bullet)
+    return textwrap.fill(text, width, subsequent_indent=indent, break_on_hyphens=False)
+
+
+def _table_lines(table: "Table") -> list[str]:
+    from rich.cells import cell_len  # a Chinese character takes two cells
+
+    def padded(cell: str, column: int) -> str:
+        space = " " * (widths[column] - cell_len(cell))
+        return cell + space if column < table.text_columns else space + cell
+
+    stream = current().results
+    rows = [[printable(cell, stream) for cell in row] for row in (table.header, *table.cells())]
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    return ["  ".join(padded(cell, k) for k, cell in enumerate(row)).rstrip() for row in rows]
+
+
+def quiet_for_json(as_json: bool) -> contextlib.nullcontext[None]:
+    return contextlib.nullcontext()
 
 
 @contextlib.contextmanager
 def progress(title: str) -> Iterator[Callable[[float, float, str], None]]:
-    """A function of `(done, total, news)` that moves a bar, and logs `news` if there is any."""
-    from rich.console import Console
-    from rich.progress import Progress
-
-    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task(title, total=None)
+    with working(title) as task:
 
         def update(done: float, total: float, news: str) -> None:
-            bar.update(task, completed=done, total=total)
+            task.done, task.total = done, total
             if news:
-                console.print(f"[{int(done)}/{int(total)}] {_printable(news)}")
+                say(f"[{int(done)}/{int(total)}] {news}")
 
         yield update
-
-
-def _printable(text: str) -> str:
-    """Users' text must not steer the terminal, nor fail on its encoding."""
-    encoding = sys.stdout.encoding or "utf-8"
-    text = "".join(c if c.isprintable() else " " for c in text)
-    return text.encode(encoding, "replace").decode(encoding)

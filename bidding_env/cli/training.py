@@ -3,13 +3,12 @@
 import importlib.util
 import re
 import tomllib
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import BiddingError, InputError, choice, install_hint, integer
+from ..errors import BiddingError, InputError, install_hint, integer
 from .options import Json, names, takes_market
 from .output import notice, print_blocks, print_json, progress, quiet_for_json
 
@@ -95,31 +94,6 @@ def sweep(
     with quiet_for_json(as_json):
         grid = read_study_file(study)
         _carry_out(grid, "sweep", study.name, out, jobs, scheduler, tensorboard, as_json)
-
-
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of stored results.")],
-    as_json: Json = False,
-) -> None:
-    """Write the report again, from stored results."""
-    from ..reports.market_page import write_market_report
-    from ..reports.paper import write_paper_report
-    from ..reports.stress import write_stress_report
-    from ..reports.training import write_training_report
-    from ..studies.store import read_manifest
-
-    writers: dict[str, Callable[[Path], Path]] = {
-        "run": write_training_report,
-        "sweep": write_training_report,
-        "solve": write_market_report,
-        "paper": write_paper_report,
-        "stress": write_stress_report,
-    }
-    kind = choice("kind of results", read_manifest(folder).get("kind"), writers)
-    path = writers[kind](folder)
-    notice(f"The report is {path}")
-    if as_json:
-        print_json({"kind": kind, "report": str(path)})
 
 
 def _default_agents() -> str:

@@ -1,9 +1,9 @@
 """The parts of a report, and the one self-contained page that they make."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from .. import __version__
 from ..studies.wording import money as money
@@ -14,14 +14,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+Cell: TypeAlias = str | float | None
+
+
 @dataclass(frozen=True)
 class Table:
-    """Cells are text, or numbers to format. The first `text_columns` columns align left."""
+    """Cells are text, or numbers to format. The first `text_columns` columns align left.
+
+    `marks` tags the cell at `(row, column)` as `good` or `bad`.
+    """
 
     header: Sequence[str]
-    rows: Sequence[Sequence[Any]]
+    rows: Sequence[Sequence[Cell]]
     caption: str = ""
     text_columns: int = 1
+    marks: Mapping[tuple[int, int], str] = field(default_factory=dict)
 
     def cells(self) -> list[list[str]]:
         return [[c if isinstance(c, str) else number(c) for c in row] for row in self.rows]
@@ -30,12 +37,21 @@ class Table:
 @dataclass(frozen=True)
 class Plot:
     figure: "Figure"
-    caption: str
+    caption: str = ""
 
     def source(self) -> str:
         from .plots import render
 
-        return "data:image/svg+xml;base64," + base64.b64encode(render(self.figure, "svg")).decode()
+        svg = render(self.figure, "svg", outline_text=False)
+        return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+
+
+@dataclass(frozen=True)
+class Panels:
+    """Small plots side by side, or one under another on a narrow screen."""
+
+    plots: Sequence[Plot]
+    caption: str
 
 
 @dataclass(frozen=True)
@@ -46,7 +62,7 @@ class Findings:
     marks: Sequence[str] = ()
 
 
-Block: TypeAlias = str | Table | Plot | Findings
+Block: TypeAlias = str | Table | Plot | Panels | Findings
 
 
 @dataclass(frozen=True)
@@ -58,13 +74,23 @@ class Section:
     folded: bool = False
 
 
-def render_page(title: str, lead: str, sections: Sequence[Section]) -> str:
-    """HTML with no script and no outside file. All text is escaped."""
+def render_page(
+    title: str, lead: str, sections: Sequence[Section], answer: Sequence[Block] = ()
+) -> str:
+    """HTML with no script and no outside file. `answer` comes first, and then the contents."""
+    return _render("page.html", title=title, lead=lead, answer=answer, sections=sections)
+
+
+def render_blocks(blocks: Sequence[Block]) -> str:
+    """The same blocks without a page around them, for a notebook."""
+    return _render("fragment.html", blocks=blocks)
+
+
+def _render(template: str, **values: object) -> str:
+    """All text is escaped."""
     import jinja2
 
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, trim_blocks=True
     )
-    return templates.get_template("page.html").render(
-        title=title, lead=lead, sections=sections, version=__version__
-    )
+    return templates.get_template(template).render(version=__version__, **values)

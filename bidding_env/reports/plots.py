@@ -3,10 +3,12 @@
 import contextlib
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib
+from matplotlib import ticker
+from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure
 
 # Okabe and Ito's palette. Dashes, markers and hatches repeat what the colours say.
@@ -14,8 +16,14 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 HATCHES = ("", "///", "...", "xxx", "\\\\\\", "---", "ooo")
+INK = "#1c2024"
+# Three fit across a page, and one across a phone.
+PANEL = (3.65, 3.0)
 
-_STYLE: Any = {
+# Matplotlib's keyword arguments and settings.
+Style = dict[str, Any]
+
+_STYLE: Style = {
     "text.parse_math": False,  # a firm may be named $x$
     "font.size": 9.5,
     "axes.titlesize": 10,
@@ -33,12 +41,12 @@ _STYLE: Any = {
 }
 
 
-def line_style(k: int) -> dict[str, Any]:
+def line_style(k: int) -> Style:
     """Keyword arguments for the k-th line of a plot."""
     return {"color": COLOURS[k % len(COLOURS)], "linestyle": DASHES[k % len(DASHES)]}
 
 
-def bar_style(k: int) -> dict[str, Any]:
+def bar_style(k: int) -> Style:
     """Keyword arguments for the k-th series of bars."""
     k %= len(COLOURS)
     return {"color": COLOURS[k], "hatch": HATCHES[k], "edgecolor": "white", "linewidth": 0.5}
@@ -51,10 +59,21 @@ def label(text: str, longest: int = 28) -> str:
     return f" {text}" if text.startswith("_") else text
 
 
-def log_scale(axis: Any) -> None:
-    """Make `axes.xaxis` or `axes.yaxis` logarithmic, with plain numbers as tick labels."""
-    from matplotlib import ticker
+def labels(names: Sequence[str], longest: int = 28) -> list[str]:
+    """Several names, cut to fit and still told apart: by their ends if need be, or by number."""
+    half = longest // 2
+    for cut in (
+        names,
+        [x if len(x) <= longest else f"{x[: half - 1]}…{x[-half:]}" for x in names],
+    ):
+        shown = [label(name, longest) for name in cut]
+        if len(set(shown)) == len(set(names)):
+            return shown
+    return [f"{label(name, longest - 4)} ({k})" for k, name in enumerate(names, 1)]
 
+
+def log_scale(axis: XAxis | YAxis) -> None:
+    """Make an axis logarithmic, with plain numbers as tick labels."""
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
     low, high = axis.get_view_interval()
     steps = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0) if high > 4 * low else None
@@ -65,19 +84,28 @@ def log_scale(axis: Any) -> None:
 
 @contextlib.contextmanager
 def drawing(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 3.8), **options: Any
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] = (6.4, 3.8),
+    *,
+    sharex: bool = False,
+    sharey: bool = False,
 ) -> Iterator[tuple[Figure, Any]]:
     """A figure and its `[rows, columns]` axes. Draw inside the block, where the style applies."""
     with matplotlib.rc_context(_STYLE):
         figure = Figure(figsize=size, layout="constrained")
-        yield figure, figure.subplots(rows, columns, squeeze=False, **options)
+        yield figure, figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey)
 
 
-def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
-    """The figure as a `png` or `svg` file."""
+def render(figure: Figure, kind: str, dpi: int = 200, outline_text: bool = True) -> bytes:
+    """The figure as a `png` or `svg` file.
+
+    Without `outline_text` the viewer draws an SVG's text, and so finds a font for any script.
+    """
     file = io.BytesIO()
     metadata = {"Date": None} if kind == "svg" else {}
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
+    style = {**_STYLE, "svg.fonttype": "path" if outline_text else "none"}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure.savefig(file, format=kind, dpi=dpi, metadata=metadata)
     return file.getvalue()

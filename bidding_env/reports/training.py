@@ -92,7 +92,7 @@ def _method(folder: Path, results: Record) -> Section:
             name = f"{agent} ({run['variant']})" if run["variant"] else agent
             told[name, information] = ", ".join(filter(None, (shared, own)))
     rows = [[name, information, settings] for (name, information), settings in told.items()]
-    versions = ", ".join(f"{k} {v}" for k, v in read_manifest(folder)["versions"].items())
+    versions = ", ".join(f"{k} {v}" for k, v in read_manifest(folder).versions.items())
     table = Table(["Agent", "Was given", "Settings"], rows, versions, text_columns=3)
     note = "Each learner has its own parameters and sees only its own reward. All bid at once."
     return Section("Method", [note, table, *DEFINITIONS])

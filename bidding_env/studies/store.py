@@ -5,17 +5,31 @@ import importlib.metadata
 import json
 import os
 import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import __version__
 from ..errors import BiddingError, InputError
-from ..records import plain
+from ..records import plain, restore
 
 FORMAT = 1
 MANIFEST = "study.json"
+_DELETE_IT = "delete it and run its command again"
 _OUTPUTS = ("report.html", "results.json", "results.csv", "curves.csv", "runs", "figures", "tables")
+
+Record = TypeVar("Record")
+Identity = dict[str, object]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """What a folder holds: the command that wrote it, what was asked, and the versions then."""
+
+    kind: str
+    study: Identity
+    versions: dict[str, str]
 
 
 def versions() -> dict[str, str]:
@@ -27,13 +41,23 @@ def versions() -> dict[str, str]:
     return found
 
 
+def other_versions(theirs: dict[str, str]) -> str:
+    """Where `theirs` differ from the versions here, in words. Empty if they agree."""
+    return ", ".join(
+        f"{name} {theirs[name]} (here {version})"
+        for name, version in versions().items()
+        if theirs.get(name, version) != version
+    )
+
+
 def write_file(path: Path, content: str | bytes) -> None:
     """Write through a temporary file, so that a crash or a full disk leaves no half of one."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with open(partial, "wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            # A file's name, and so a market's, need not be valid Unicode.
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         os.replace(partial, path)
@@ -47,21 +71,23 @@ def write_file(path: Path, content: str | bytes) -> None:
             partial.unlink()
 
 
-def write_json(path: Path, data: dict[str, Any]) -> None:
-    """Store `data` as strict JSON, under the current format version."""
+def write_json(path: Path, data: object) -> None:
+    """Store a record or a dict as strict JSON, under the current format version."""
     write_file(path, json.dumps({"format": FORMAT, **plain(data)}, allow_nan=False))
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    """What `write_json` stored."""
+def read_json(path: Path, way_out: str = _DELETE_IT) -> dict[str, Any]:
+    """What `write_json` stored. `way_out` is the advice for a damaged file."""
     try:
         data = json.loads(path.read_bytes())
+    except FileNotFoundError as error:
+        raise InputError(f"{path} is missing; run the command that writes it again") from error
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except ValueError as error:
-        raise InputError(f"{path} is damaged ({error}); delete it and run again") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged ({error}); {way_out}") from error
     if not isinstance(data, dict) or not isinstance(data.get("format"), int):
-        raise InputError(f"{path} was not written by bidding-env; choose another folder")
+        raise InputError(f"{path} was not written by bidding-env; {way_out}")
     if data["format"] > FORMAT:
         raise InputError(
             f"{path} has format {data['format']}, and this release reads up to {FORMAT}; "
@@ -70,24 +96,62 @@ def read_json(path: Path) -> dict[str, Any]:
     return data
 
 
-def read_manifest(folder: Path) -> dict[str, Any]:
-    """What the folder holds: its `kind` and the `study` that defines it."""
-    if not (folder / MANIFEST).is_file():
+def read_record(kind: type[Record], path: Path) -> Record:
+    """The record that `write_json` stored."""
+    return as_record(kind, read_json(path), path)
+
+
+def as_record(
+    kind: type[Record],
+    data: object,
+    path: Path,
+    way_out: str = _DELETE_IT,
+) -> Record:
+    """`data`, which came from `path`, as a record."""
+    try:
+        return restore(kind, data, "it")
+    except InputError as error:
+        raise InputError(f"{path} is damaged ({error}); {way_out}") from error
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST
+    if not os.path.isfile(path):
         raise InputError(
-            f"{folder} holds no {MANIFEST}; give a folder that run, sweep, stress or paper wrote"
+            f"{folder} holds no {MANIFEST}; give a folder that a bidding-env command wrote"
         )
-    return read_json(folder / MANIFEST)
+    # Deleting it would not help: nothing else says which study the other files belong to.
+    way_out = "restore it from a copy, or run the study again with another --out"
+    return as_record(Manifest, read_json(path, way_out), path, way_out)
+
+
+def same_study(held: Identity, asked: Identity) -> Identity:
+    """The rule for a folder that cannot grow: what is asked must be what it holds."""
+    if differing := [key for key in {**held, **asked} if held.get(key) != asked.get(key)]:
+        raise InputError(f"it differs in {', '.join(differing)}")
+    return held
 
 
 @contextlib.contextmanager
-def claim(folder: Path, kind: str, study: dict[str, Any]) -> Iterator[None]:
-    """Hold `folder` for one study, refusing a folder that holds or is running another."""
+def claim(
+    folder: Path,
+    kind: str,
+    study: object,
+    join: Callable[[Identity, Identity], Identity] = same_study,
+) -> Iterator[Manifest]:
+    """Hold `folder` for one study, refusing a folder that holds or is running another.
+
+    Args:
+        study: a record or a dict of all that defines the study.
+        join: makes one study of what the folder holds and what is asked, or raises an
+            `InputError` that says how they differ.
+    """
     from filelock import FileLock, Timeout
 
-    study = json.loads(json.dumps(plain(study)))
-    _refuse_other_study(folder, kind, study)
+    asked = Manifest(kind, json.loads(json.dumps(plain(study))), versions())
     lock = FileLock(folder / ".lock", timeout=0)
     try:
+        _joined(folder, asked, join)  # before anything is left in a folder that is not ours
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
@@ -95,25 +159,29 @@ def claim(folder: Path, kind: str, study: dict[str, Any]) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"cannot use {folder}: {error.strerror}; choose another --out") from error
     try:
-        _refuse_other_study(folder, kind, study)
-        if not (folder / MANIFEST).exists():
-            write_json(folder / MANIFEST, {"kind": kind, "study": study, "versions": versions()})
-        yield
+        manifest = _joined(folder, asked, join)
+        if not (folder / MANIFEST).exists() or manifest != read_manifest(folder):
+            write_json(folder / MANIFEST, manifest)
+        yield manifest
     finally:
         lock.release()
 
 
-def _refuse_other_study(folder: Path, kind: str, study: dict[str, Any]) -> None:
+def _joined(
+    folder: Path, asked: Manifest, join: Callable[[Identity, Identity], Identity]
+) -> Manifest:
     if not (folder / MANIFEST).exists():
         for name in _OUTPUTS:
             if (folder / name).exists():
                 raise InputError(f"{folder} already holds {name}; choose another --out")
-        return
+        return asked
     held = read_manifest(folder)
-    if held.get("kind") != kind:
-        raise InputError(f"{folder} holds the results of {held.get('kind')}; choose another --out")
-    if differing := [k for k in {**held["study"], **study} if held["study"].get(k) != study.get(k)]:
+    if held.kind != asked.kind:
+        raise InputError(f"{folder} holds the results of {held.kind}; choose another --out")
+    try:
+        return Manifest(held.kind, join(held.study, asked.study), held.versions)
+    except InputError as error:
         raise InputError(
-            f"{folder} holds a different study (it differs in {', '.join(differing)}); choose "
-            "another --out, or delete that folder"
-        )
+            f"{folder} holds a different study ({error}); choose another --out, or delete that "
+            "folder"
+        ) from error

@@ -145,7 +145,7 @@ def _news(record: dict[str, Any]) -> str:
 
 def read_study(folder: Path) -> dict[str, Any]:
     """What is stored so far: `markets`, `runs`, `failures`, their `summary`, and runs `planned`."""
-    study = read_manifest(folder)["study"]
+    study = read_manifest(folder).study
     runs, failures = (
         [read_json(path) for path in sorted((folder / part).glob("*.json"))]
         for part in ("runs", "failed")

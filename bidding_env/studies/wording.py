@@ -17,13 +17,24 @@ def number(value: float | None, digits: int = 5) -> str:
 
 
 def money(value: float | None, scale: float, digits: int = 5) -> str:
-    """An amount, shown as 0 if it is only rounding beside amounts of size `scale`."""
-    return "0" if value is not None and abs(value) < 1e-9 * abs(scale) else number(value, digits)
+    """An amount, without the digits that are only rounding beside amounts of size `scale`."""
+    if value is not None and 0 < abs(scale) < math.inf:
+        value = round(value, 7 - math.floor(math.log10(abs(scale))))
+    return number(value, digits)
+
+
+def ratio(value: float | None) -> str:
+    """An index of about the size of 1, to three decimals at most."""
+    return number(None if value is None else round(value, 3), 3)
 
 
 def percent(share: float | None) -> str:
     if share is None or not math.isfinite(share):
         return "n/a"
-    if abs(share) < 1e-11:
-        return "0%"
+    if abs(share) < 1e-5:
+        return "<0.001%" if share > 1e-9 else "0%"
     return f"{number(100 * share, 3 if abs(share) >= 0.01 else 2)}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

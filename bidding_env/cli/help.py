@@ -1,0 +1,45 @@
+"""What every command shares: grouped help with examples, and a console while it runs."""
+
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+import typer
+from typer.core import TyperCommand
+
+from . import console
+
+
+class Command(TyperCommand):
+    """Plain help, with the options under the headings that their `rich_help_panel` gives.
+
+    Contexts and formatters are Click's, which some releases of Typer keep private.
+    """
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        groups: dict[str, list[tuple[str, str]]] = {"Arguments": []}
+        for parameter in self.get_params(ctx):
+            if row := parameter.get_help_record(ctx):
+                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                heading = getattr(parameter, "rich_help_panel", None) or usual
+                groups.setdefault(heading, []).append(row)
+        for heading, rows in groups.items():
+            if rows:
+                with formatter.section(heading):
+                    formatter.write_dl(rows, col_max=26)
+
+    def format_epilog(self, ctx: object, formatter: Any) -> None:
+        if self.epilog:
+            with formatter.section("Examples"):
+                formatter.write(textwrap.indent(self.epilog, "  ") + "\n")
+
+    def invoke(self, ctx: Any) -> object:
+        with console.opened(bool(ctx.params.get("as_json"))):
+            return super().invoke(ctx)
+
+
+def register(app: typer.Typer, function: Callable[..., None]) -> None:
+    """Add a command. Its docstring is its help, and ends with `Examples:` and lines to type."""
+    text, _, examples = (inspect.getdoc(function) or "").partition("\nExamples:\n")
+    app.command(cls=Command, help=text.strip(), epilog=textwrap.dedent(examples))(function)
