@@ -1,13 +1,13 @@
 """A bandit on a grid of bids."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from bidding_env.arrays import Floats, Floats32, Ints
 from bidding_env.errors import integer
-from bidding_env.learning.agent import Agent, Seat, Transition
+from bidding_env.learning.agent import Agent, Seat, Settings, Transition
 
 from .tuning import check_positive, shrinking
 
@@ -25,7 +25,7 @@ class NoRegret(Agent):
         exploration, final_exploration: the share of bids drawn uniformly, first and last.
     """
 
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[Settings] = {
         "grid_size": 301,
         "demand_bands": 9,
         "exploration": 0.05,
@@ -33,17 +33,18 @@ class NoRegret(Agent):
     }
     steps = 3000
     wants_baseline = True
+    shares = "nothing"
     grid: Floats
 
     @classmethod
-    def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def resolve(cls, settings: Mapping[str, object]) -> Settings:
         resolved = super().resolve(settings)
         integer("the setting grid_size", resolved["grid_size"], 2, 10_000)
         integer("the setting demand_bands", resolved["demand_bands"], 1, 1000)
         check_positive(resolved, "exploration", "final_exploration")
         return resolved
 
-    def __init__(self, seat: Seat, **settings: Any) -> None:
+    def __init__(self, seat: Seat, **settings: object) -> None:
         super().__init__(seat, **settings)
         self.grid = np.linspace(-1, 1, self.settings["grid_size"])
         shape = self.settings["demand_bands"], len(self.grid)

@@ -1,13 +1,13 @@
 """A Gaussian policy gradient that learns from payoffs alone, in NumPy."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from bidding_env.arrays import Floats, Floats32
 from bidding_env.errors import number
-from bidding_env.learning.agent import Agent, Seat, Transition
+from bidding_env.learning.agent import Agent, Seat, Settings, Transition
 
 from .tuning import RewardScaler, check_positive, shrinking
 
@@ -27,7 +27,7 @@ class PolicyGradient(Agent):
         momentum: the share of the last step that is kept.
     """
 
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[Settings] = {
         "noise": 0.25,
         "final_noise": 0.001,
         "learning_rate": 0.2,
@@ -36,15 +36,16 @@ class PolicyGradient(Agent):
     }
     steps = 1500
     wants_baseline = True
+    shares = "nothing"
 
     @classmethod
-    def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def resolve(cls, settings: Mapping[str, object]) -> Settings:
         resolved = super().resolve(settings)
         check_positive(resolved, *(name for name in resolved if name != "momentum"))
         number("the setting momentum", resolved["momentum"], 0.0, 0.999)
         return resolved
 
-    def __init__(self, seat: Seat, **settings: Any) -> None:
+    def __init__(self, seat: Seat, **settings: object) -> None:
         super().__init__(seat, **settings)
         size = len(_DEMAND_KNOTS) + 1 + seat.observation_space.shape[0]
         self.weights = np.zeros(size)

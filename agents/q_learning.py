@@ -1,13 +1,13 @@
 """Tabular Q-learning with a memory of one round, as in studies of algorithmic collusion."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from bidding_env.arrays import Floats, Floats32, Ints
 from bidding_env.errors import integer
-from bidding_env.learning.agent import Agent, Seat, Transition
+from bidding_env.learning.agent import Agent, Seat, Settings, Transition
 
 from .tuning import check_positive, shrinking
 
@@ -25,7 +25,7 @@ class QLearning(Agent):
         exploration, final_exploration: the share of bids drawn uniformly, first and last.
     """
 
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[Settings] = {
         "grid_size": 61,
         "bins": 9,
         "learning_rate": 0.15,
@@ -33,17 +33,18 @@ class QLearning(Agent):
         "final_exploration": 1e-5,
     }
     steps = 5000
+    shares = "nothing"
     grid: Floats
 
     @classmethod
-    def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def resolve(cls, settings: Mapping[str, object]) -> Settings:
         resolved = super().resolve(settings)
         integer("the setting grid_size", resolved["grid_size"], 2, 500)
         integer("the setting bins", resolved["bins"], 1, 20)
         check_positive(resolved, "learning_rate", "exploration", "final_exploration")
         return resolved
 
-    def __init__(self, seat: Seat, **settings: Any) -> None:
+    def __init__(self, seat: Seat, **settings: object) -> None:
         super().__init__(seat, **settings)
         self.grid = np.linspace(-1, 1, self.settings["grid_size"])
         parts = len(self._parts(np.zeros((1, *seat.observation_space.shape), np.float32)))

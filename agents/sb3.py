@@ -2,23 +2,25 @@
 
 import copy
 import inspect
+import io
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 import stable_baselines3
 import torch
+from numpy.typing import ArrayLike
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import VectorizedActionNoise
 
-from bidding_env.arrays import Floats32
-from bidding_env.errors import InputError
-from bidding_env.learning.agent import Agent, Seat, Transition
+from bidding_env.arrays import Floats, Floats32
+from bidding_env.errors import InputError, integer
+from bidding_env.learning.agent import Agent, Seat, Settings, Transition
 
-from .tuning import RewardScaler, check_positive, shrinking
+from .tuning import RewardScaler, check_first_update, check_positive, shrinking
 from .turns import TurnEnv
 from .vec_env import mark_endings
 
@@ -48,14 +50,24 @@ class _Model(Agent):
         )
 
     @classmethod
-    def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def resolve(cls, settings: Mapping[str, object]) -> Settings:
         resolved = super().resolve(settings)
         check_positive(resolved, "learning_rate", "final_learning_rate")
+        for name in ("n_steps", "batch_size", "learning_starts", "train_freq", "buffer_size"):
+            integer(f"the setting {name}", resolved.get(name, 0), 0)
+        integer("the setting n_epochs", resolved.get("n_epochs", 1))
+        if resolved.get("gradient_steps") == 0:
+            raise InputError("gradient_steps is 0, so nothing would be learned; give 1 or more")
         if resolved.get("noise"):
             check_positive(resolved, "noise", "final_noise")
         return resolved
 
-    def __init__(self, seat: Seat, **settings: Any) -> None:
+    @classmethod
+    def _for_budget(cls, settings: Settings, steps: int, num_envs: int) -> Settings:
+        """`settings`, with a value for each of those at 0 that follow the budget."""
+        raise NotImplementedError
+
+    def __init__(self, seat: Seat, **settings: object) -> None:
         super().__init__(seat, **settings)
         self._env, self._step = TurnEnv(seat), 0
         self._scaler = RewardScaler(self._scaler_rate())
@@ -65,9 +77,10 @@ class _Model(Agent):
     def _scaler_rate(self) -> float:
         return 0.01 if self.seat.discount else 0.5
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Settings:
         """The algorithm's keyword arguments."""
-        given = copy.deepcopy({k: v for k, v in self.settings.items() if k not in _OURS})
+        settings = self._for_budget(self.settings, self.seat.steps, self.seat.num_envs)
+        given = copy.deepcopy({k: v for k, v in settings.items() if k not in _OURS})
         given.setdefault("policy_kwargs", {}).setdefault("net_arch", self.settings["net_arch"])
         first, last = self.settings["learning_rate"], self.settings["final_learning_rate"]
         given["learning_rate"] = lambda remaining: shrinking(first, last, 1 - remaining)
@@ -96,7 +109,7 @@ class _Model(Agent):
         torch.set_num_threads(1)
         self.model.learn(self.seat.steps * self.seat.num_envs, callback=self._callback())
 
-    def act(self, observation: Floats32, explore: bool) -> Any:
+    def act(self, observation: Floats32, explore: bool) -> ArrayLike:
         if not explore:
             return self.model.predict(observation, deterministic=True)[0]
         if self._env.thread is None:
@@ -108,7 +121,7 @@ class _Model(Agent):
         rewards = transition.reward
         if self.settings["scale_rewards"]:
             rewards = self._scaler(rewards)
-        infos: list[dict[str, Any]] = [{} for _ in rewards]
+        infos: list[dict[str, object]] = [{} for _ in rewards]
         # A myopic firm does not look past the end, so spare it a forward pass per copy.
         looks_ahead = transition.truncated & (self.seat.discount > 0)
         mark_endings(infos, transition.truncated, looks_ahead, transition.next_observation)
@@ -121,16 +134,30 @@ class _Model(Agent):
         torch.set_num_threads(self._threads)
 
     def save(self, folder: Path) -> None:
-        self.model.save(
-            folder / "model.zip", exclude=["action_noise", "learning_rate", "lr_schedule"]
-        )
+        self._write(folder / "model.zip")
 
     def load(self, folder: Path) -> None:
+        self._read(folder / "model.zip")
+
+    def __getstate__(self) -> dict[str, object]:
+        """A thread cannot be pickled, so the model travels as it is saved: frozen."""
+        archive = io.BytesIO()
+        self._write(archive)
+        return {**vars(self), "_env": None, "_model": None, "archive": archive.getvalue()}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        archive = cast(bytes, state.pop("archive"))
+        vars(self).update(state)
+        self._env = TurnEnv(self.seat)
+        self._read(io.BytesIO(archive))
+
+    def _write(self, target: Path | io.BytesIO) -> None:
+        self.model.save(target, exclude=["action_noise", "learning_rate", "lr_schedule"])
+
+    def _read(self, source: Path | io.BytesIO) -> None:
         fixed = {"seed": None, "learning_rate": 0.0, "buffer_size": 1}
         with torch.random.fork_rng():  # fresh weights are drawn before the saved ones go in
-            self._model = self.algorithm.load(
-                folder / "model.zip", device="cpu", custom_objects=fixed
-            )
+            self._model = self.algorithm.load(source, device="cpu", custom_objects=fixed)
 
 
 class _ShrinkNoise(BaseCallback):
@@ -139,7 +166,7 @@ class _ShrinkNoise(BaseCallback):
         self._agent = agent
 
     def _on_rollout_start(self) -> None:
-        log_std: Any = self.model.policy.log_std
+        log_std = cast(torch.Tensor, self.model.policy.log_std)
         log_std.requires_grad_(False).fill_(float(np.log(self._agent.noise())))
 
     def _on_step(self) -> bool:
@@ -151,13 +178,17 @@ class _OnPolicy(_Model):
 
     updates: ClassVar[int]
 
-    def _arguments(self) -> dict[str, Any]:
-        given = super()._arguments()
-        shortest = -(-2 // self.seat.num_envs)  # advantages are standardised, which takes two
-        given["n_steps"] = given["n_steps"] or max(self.seat.steps // self.updates, shortest)
-        if given.get("batch_size") == 0:
-            given["batch_size"] = given["n_steps"] * self.seat.num_envs
-        return given
+    @classmethod
+    def _for_budget(cls, settings: Settings, steps: int, num_envs: int) -> Settings:
+        shortest = -(-2 // num_envs)  # advantages are standardised, which takes two rounds
+        n_steps = settings["n_steps"] or max(steps // cls.updates, shortest)
+        one_batch = {"batch_size": n_steps * num_envs} if settings.get("batch_size") == 0 else {}
+        return {**settings, "n_steps": n_steps, **one_batch}
+
+    @classmethod
+    def check_budget(cls, settings: Settings, steps: int, num_envs: int) -> None:
+        n_steps = cls._for_budget(settings, steps, num_envs)["n_steps"]
+        check_first_update(cls.__name__, f"n_steps={n_steps}", n_steps, steps, num_envs)
 
     def _callback(self) -> BaseCallback | None:
         return _ShrinkNoise(self) if self.settings["noise"] else None
@@ -165,8 +196,9 @@ class _OnPolicy(_Model):
 
 class PPO(_OnPolicy):
     algorithm = stable_baselines3.PPO
+    shares = "nothing"
     steps, updates = 800, 400
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[Settings] = {
         "learning_rate": 3e-3,
         "final_learning_rate": 1e-5,
         "noise": 0.15,
@@ -181,8 +213,9 @@ class PPO(_OnPolicy):
 
 class A2C(_OnPolicy):
     algorithm = stable_baselines3.A2C
+    shares = "nothing"
     steps, updates = 600, 600
-    defaults: ClassVar[dict[str, Any]] = {
+    defaults: ClassVar[Settings] = {
         "learning_rate": 2e-3,
         "final_learning_rate": 5e-6,
         "noise": 0.15,
@@ -205,15 +238,24 @@ class _OffPolicy(_Model):
     def _scaler_rate(self) -> float:
         return 0.01 if self.seat.discount else 0.05
 
-    def _arguments(self) -> dict[str, Any]:
-        given, seat = super()._arguments(), self.seat
-        rounds = seat.steps * seat.num_envs
-        given["buffer_size"] = given["buffer_size"] or max(
-            min(rounds // 50, 100_000), seat.num_envs
-        )
-        given["learning_starts"] = given["learning_starts"] or min(rounds // 100, 10_000)
-        given["train_freq"] = given["train_freq"] or max(seat.steps // self.updates, 1)
-        return given
+    @classmethod
+    def _for_budget(cls, settings: Settings, steps: int, num_envs: int) -> Settings:
+        rounds = steps * num_envs
+        automatic = {
+            "buffer_size": max(min(rounds // 50, 100_000), num_envs),
+            "learning_starts": min(rounds // 100, 10_000),
+            "train_freq": max(steps // cls.updates, 1),
+        }
+        return {**settings, **{name: settings[name] or value for name, value in automatic.items()}}
+
+    @classmethod
+    def check_budget(cls, settings: Settings, steps: int, num_envs: int) -> None:
+        given = cls._for_budget(settings, steps, num_envs)
+        starts, every = given["learning_starts"], given["train_freq"]
+        # It trains at the end of a stretch of `every` steps, once more than `starts` rounds are in.
+        first = (starts // (every * num_envs) + 1) * every
+        cause = f"learning_starts={starts} and train_freq={every}"
+        check_first_update(cls.__name__, cause, first, steps, num_envs)
 
 
 _REPLAY = {
@@ -229,7 +271,8 @@ _REPLAY = {
 
 class SAC(_OffPolicy):
     algorithm = stable_baselines3.SAC
-    defaults: ClassVar[dict[str, Any]] = {
+    shares = "nothing"
+    defaults: ClassVar[Settings] = {
         "learning_rate": 1e-2,
         "final_learning_rate": 1e-3,
         "target_entropy": -2.0,
@@ -246,13 +289,14 @@ class _BatchNoise(VectorizedActionNoise):
     def reset(self, indices: Iterable[int] | None = None) -> None:
         """It has no state."""
 
-    def __call__(self) -> Any:
+    def __call__(self) -> Floats:
         return self._agent.noise() * self._agent.rng.standard_normal((self._agent.seat.num_envs, 1))
 
 
 class TD3(_OffPolicy):
     algorithm = stable_baselines3.TD3
-    defaults: ClassVar[dict[str, Any]] = {
+    shares = "nothing"
+    defaults: ClassVar[Settings] = {
         **_REPLAY,
         "learning_rate": 3e-3,
         "final_learning_rate": 1e-4,
@@ -263,5 +307,5 @@ class TD3(_OffPolicy):
         "learning_starts": 1,
     }
 
-    def _arguments(self) -> dict[str, Any]:
+    def _arguments(self) -> Settings:
         return {"action_noise": _BatchNoise(self), **super()._arguments()}

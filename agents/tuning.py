@@ -1,12 +1,11 @@
 """Schedules and reward scaling, which keep one set of defaults good in any market."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from bidding_env.arrays import Floats
-from bidding_env.errors import number
+from bidding_env.errors import InputError, number
 
 
 def shrinking(start: float, end: float, progress: float) -> float:
@@ -14,9 +13,20 @@ def shrinking(start: float, end: float, progress: float) -> float:
     return float(start * (end / start) ** min(progress, 1.0))
 
 
-def check_positive(settings: Mapping[str, Any], *names: str) -> None:
+def check_positive(settings: Mapping[str, object], *names: str) -> None:
     for name in names:
         number(f"the setting {name}", settings[name], above=True)
+
+
+def check_first_update(agent: str, cause: str, first: int, steps: int, num_envs: int) -> None:
+    """Refuse a run of `steps` steps for an agent whose first update comes at step `first`."""
+    if first > steps:
+        raise InputError(
+            f"{agent} would never update: with {cause} its first update comes after {first:,} "
+            f"steps of each of the {num_envs:,} copies of the market, and the run has {steps:,}; "
+            f"lower that, use fewer copies (num_envs), or give rounds of {first * num_envs:,} or "
+            "more"
+        )
 
 
 class RewardScaler:

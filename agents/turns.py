@@ -7,7 +7,6 @@ random generators, and any race between them would stop seeds from reproducing.
 
 import threading
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
@@ -27,10 +26,10 @@ class TurnEnv(ArrayVecEnv):
 
     def __init__(self, seat: Seat) -> None:
         super().__init__(seat.num_envs, seat.observation_space, seat.action_space)
-        self.actions: Any = None
+        self.actions: Floats32 = np.empty(0, np.float32)
         self.thread: threading.Thread | None = None
         self._model_may_run, self._market_may_run = threading.Semaphore(0), threading.Semaphore(0)
-        self._first: Any = None
+        self._first: Floats32 = np.empty(0, np.float32)
         self._result: VecEnvStepReturn | None = None
         self._error: BaseException | None = None
         self.finished = False
@@ -38,7 +37,7 @@ class TurnEnv(ArrayVecEnv):
     def reset(self) -> Floats32:
         return np.array(self._first)
 
-    def step_async(self, actions: Any) -> None:
+    def step_async(self, actions: Floats32) -> None:
         self.actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:

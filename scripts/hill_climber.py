@@ -3,7 +3,7 @@
 bidding-env run --agents hill_climber:HillClimber,policy-gradient
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,10 @@ from bidding_env import Agent, Seat, Transition
 class HillClimber(Agent):
     """Tries actions around its current one, and moves towards those that paid best."""
 
-    defaults: ClassVar[dict[str, Any]] = {"spread": 0.2}
+    defaults: ClassVar[dict[str, float]] = {"spread": 0.2}
     wants_baseline = True
 
-    def __init__(self, seat: Seat, **settings: Any) -> None:
+    def __init__(self, seat: Seat, **settings: float) -> None:
         super().__init__(seat, **settings)
         self.action = np.zeros(1)  # arrays are saved and loaded with no further code
         self.spread = self.settings["spread"]

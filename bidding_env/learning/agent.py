@@ -1,10 +1,9 @@
-"""What an agent is, and how one is found by name."""
+"""What an agent is, what it is told before play, and what it is shown after each round."""
 
-import importlib.metadata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from gymnasium import spaces
@@ -14,9 +13,9 @@ from ..arrays import Bools, Floats, Floats32
 from ..envs.engine import Engine
 from ..envs.rivals import Rivals
 from ..envs.scales import Scales
-from ..errors import InputError, import_named, install_hint, unknown
+from ..errors import InputError, unknown
 
-ENTRY_POINTS = "bidding_env.agents"
+Settings: TypeAlias = dict[str, Any]  # each agent chooses its own names and types
 
 
 @dataclass(frozen=True)
@@ -46,8 +45,13 @@ class Seat:
 class Transition:
     """One round in every copy, as one firm met it. Arrays have a row per copy.
 
-    `next_observation` follows from this round even where it ends an episode; `restart` is then
-    what the next `act` will be shown.
+    Attributes:
+        next_observation: what follows from this round, even where it ends an episode.
+        truncated: whether it does end one.
+        restart: what the next `act` will be shown: the new episode's first observation where one
+            ended, and otherwise `next_observation`.
+        baseline: for an agent with `separates_baseline`, the reward that its action without
+            exploration would have earned. None if the run grants no baseline.
     """
 
     observation: Floats32
@@ -56,6 +60,7 @@ class Transition:
     next_observation: Floats32
     truncated: Bools
     restart: Floats32
+    baseline: Floats | None = None
 
 
 class Agent:
@@ -67,16 +72,23 @@ class Agent:
         wants_baseline: ask that the profit of its bid without exploration, against the same rival
             bids, be taken off each reward. Its action cannot move that term, so its best response
             stays put and most of its rivals' noise cancels. Granted only at a discount of 0.
+        separates_baseline: with `wants_baseline`, leave the reward whole and hand over that profit
+            as `Transition.baseline`. Granted at any discount, so the agent must take it off that
+            round's advantage alone: its bid does move the baselines of later rounds.
+        shares: for the report, what the firms that this class plays have in common, such as
+            "nothing" or "one policy". A subclass may do otherwise, so it must say so again.
         grid: the only actions that it takes, if it has a grid.
     """
 
-    defaults: ClassVar[dict[str, Any]] = {}
+    defaults: ClassVar[Settings] = {}
     steps: ClassVar[int] = 1000
     num_envs: ClassVar[int] = 256
     wants_baseline: ClassVar[bool] = False
+    separates_baseline: ClassVar[bool] = False
+    shares: ClassVar[str | None] = None
     grid: Floats | None = None
 
-    def __init__(self, seat: Seat, **settings: Any) -> None:
+    def __init__(self, seat: Seat, **settings: object) -> None:
         self.seat, self.settings = seat, self.resolve(settings)
         self.rng = np.random.default_rng(seat.seed)
 
@@ -85,7 +97,7 @@ class Agent:
         return cls.defaults
 
     @classmethod
-    def resolve(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+    def resolve(cls, settings: Mapping[str, object]) -> Settings:
         """The defaults with `settings` laid over them. Raises for one that cannot be used."""
         for name, value in settings.items():
             if name not in cls.setting_names():
@@ -97,6 +109,10 @@ class Agent:
                     f"the {cls.__name__} setting {name} is {value!r}; give a value like {default}"
                 )
         return {**cls.defaults, **settings}
+
+    @classmethod
+    def check_budget(cls, settings: Settings, steps: int, num_envs: int) -> None:
+        """Raise an `InputError` if, with these settings, the run would end before any update."""
 
     def act(self, observation: Floats32, explore: bool) -> ArrayLike:
         """An action in [-1, 1] for each row. Without `explore`, the agent must not change."""
@@ -111,13 +127,26 @@ class Agent:
     def save(self, folder: Path) -> None:
         """Write the policy into an existing folder. By default: every array or number attribute."""
         kinds = np.ndarray | np.number | int | float
-        state: Any = {k: v for k, v in vars(self).items() if isinstance(v, kinds)}
+        state = {k: v for k, v in vars(self).items() if isinstance(v, kinds)}
         np.savez_compressed(folder / "arrays.npz", allow_pickle=False, **state)
 
     def load(self, folder: Path) -> None:
         """Read what `save` wrote into a new agent with the same seat and settings."""
         with np.load(folder / "arrays.npz", allow_pickle=False) as state:
             vars(self).update({k: v if v.ndim else v.item() for k, v in state.items()})
+
+
+class Team(Agent):
+    """One agent for all the firms that a line-up gives it: for shared policies, central critics.
+
+    Its arrays have an axis for those firms, in the order of `seats`, after the one for copies:
+    `act` takes `[copies, firms, features]` and returns `[copies, firms]`, and a transition's
+    rewards are `[copies, firms]`. `truncated` stays `[copies]`. `seat` is the first of `seats`.
+    """
+
+    def __init__(self, seats: Sequence[Seat], **settings: object) -> None:
+        super().__init__(seats[0], **settings)
+        self.seats = tuple(seats)
 
 
 class InformedAgent(Agent):
@@ -135,22 +164,18 @@ class InformedAgent(Agent):
         raise NotImplementedError
 
 
-def find_agent(name: str) -> type[Agent]:
-    """The class registered under `name` in the entry-point group, or named as `module:Class`."""
-    registered = importlib.metadata.entry_points(group=ENTRY_POINTS)
-    if ":" in name:
-        found = import_named("agent", name)
-    elif name in registered.names:
-        try:
-            found = registered[name].load()
-        except ModuleNotFoundError as error:
-            extra = str(error.name).startswith(("stable_baselines3", "torch"))
-            way_out = install_hint("sb3") if extra else "install it"
-            raise InputError(f"the agent {name} needs {error.name}; {way_out}") from error
-    else:
-        raise unknown("agent", name, [*sorted(registered.names), "module:Class"])
-    if not (isinstance(found, type) and issubclass(found, Agent)):
-        raise InputError(
-            f"the agent {name!r} is {found!r}; make it a subclass of bidding_env.Agent"
-        )
-    return found
+def make_seat(
+    firm: int, scales: Scales, width: int, *, num_envs: int, steps: int, discount: float, seed: int
+) -> Seat:
+    """The seat of one of the firms in `scales`, with an observation of `width` numbers."""
+    observed, chosen = (spaces.Box(-1.0, 1.0, (size,), np.float32) for size in (width, 1))
+    return Seat(firm, observed, chosen, scales.for_firm(firm), num_envs, steps, discount, seed)
+
+
+def seats_of(agent: Agent) -> tuple[Seat, ...]:
+    return agent.seats if isinstance(agent, Team) else (agent.seat,)
+
+
+def distinct(agents: Iterable[Agent]) -> list[Agent]:
+    """Each agent once, in order. A list with an agent per firm repeats a team."""
+    return list({id(agent): agent for agent in agents}.values())

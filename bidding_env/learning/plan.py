@@ -1,15 +1,18 @@
 """What a training run is asked to do, with every default filled in."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from ..envs.engine import OBSERVATIONS
+from ..auction.mechanisms import MechanismLike
+from ..envs.engine import OBSERVATIONS, Engine
 from ..errors import InputError, choice, integer, number, unknown
-from .agent import Agent, InformedAgent, find_agent
+from ..model.market import Market
+from .agent import Agent, InformedAgent, Settings, Team
+from .lineup import Entry, LineupLike, read_lineup
 
-# Looking ahead needs longer stretches of play, so patient firms get fewer, longer copies.
+# To see what its bid does to later rounds, a patient firm needs long unbroken play. So it plays
+# this many times fewer copies of the market, for this many times more steps.
 _PATIENT_STRETCH = 4
 
 
@@ -24,7 +27,7 @@ class Training:
         observe: by default `demand` for myopic firms and `bids` for patient ones.
         baseline: grant the noise reduction that agents ask for with `wants_baseline`.
         tolerance: the bid error up to which an equilibrium counts as found.
-        settings: for each agent's name, the settings to override.
+        settings: for each agent's name, the settings to override. A class may go by its own name.
     """
 
     rounds: int | None = None
@@ -33,7 +36,7 @@ class Training:
     observe: str | None = None
     baseline: bool = True
     tolerance: float = 0.02
-    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    settings: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("rounds", "num_envs"):
@@ -50,63 +53,83 @@ class Training:
             raise InputError(f"settings is {self.settings!r}; give a table for each agent's name")
 
     @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Training":
+    def of(cls, options: Settings) -> "Training":
         known = [f.name for f in dataclasses.fields(cls)]
         for name in options.keys() - known:
             raise unknown("training setting", name, known)
         return cls(**options)
 
-    def check_settings_apply(self, lineups: list[str]) -> None:
-        playing = dict.fromkeys(name.strip() for lineup in lineups for name in lineup.split("+"))
-        for name in self.settings.keys() - playing:
+    def check_settings_apply(self, lineups: Iterable[LineupLike]) -> None:
+        """Refuse settings for an agent that plays in none of the line-ups."""
+        entries = [entry for lineup in lineups for entry in read_lineup(lineup)]
+        playing = dict.fromkeys(entry.name for entry in entries)
+        for name in self.settings.keys() - playing - {entry.kind.__name__ for entry in entries}:
             raise unknown("agent in the settings", name, playing)
+
+    def settings_of(self, entry: Entry) -> Settings:
+        """The agent's defaults, with the settings given here laid over them."""
+        by_class, by_name = (
+            self.settings.get(key, {}) for key in (entry.kind.__name__, entry.name)
+        )
+        return entry.kind.resolve({**by_class, **by_name, **entry.settings})
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A line-up and its budget. `settings` has one entry per agent's name."""
+    """A line-up and its budget.
 
+    Attributes:
+        lineup: as a user would write it: one name, or one per firm joined by `+`.
+        names, classes: of each firm's agent.
+        settings: for each name.
+        steps: how many times every copy of the market plays a round.
+        baselined: for each firm, whether it is granted the baseline that it asks for.
+    """
+
+    lineup: str
     names: list[str]
     classes: list[type[Agent]]
-    settings: dict[str, dict[str, Any]]
+    settings: dict[str, Settings]
     steps: int
     num_envs: int
+    discount: float
     observe: str
     baselined: list[bool]
 
     @classmethod
-    def of(cls, lineup: str, firms: int, training: Training) -> "Plan":
-        names = [name.strip() for name in lineup.split("+")]
-        if len(names) not in (1, firms):
+    def of(cls, lineup: LineupLike, firms: int, training: Training) -> "Plan":
+        entries = read_lineup(lineup)
+        written = lineup if isinstance(lineup, str) else "+".join(entry.name for entry in entries)
+        if len(entries) not in (1, firms):
             raise InputError(
-                f"the line-up {lineup!r} has {len(names)} agents; give one name for all firms, or "
-                f"{firms} joined by +"
+                f"the line-up {written!r} has {len(entries)} agents; give one name for all firms, "
+                f"or {firms} joined by +"
             )
-        kinds = {name: find_agent(name) for name in dict.fromkeys(names)}
-        names *= firms // len(names)
-        learners = [kind for kind in kinds.values() if not issubclass(kind, InformedAgent)]
-        stretch = _PATIENT_STRETCH if training.discount and learners else 1
-        asking = learners or list(kinds.values())
-        num_envs = training.num_envs or max(max(k.num_envs for k in asking) // stretch, 1)
-        steps = max(kind.steps for kind in asking) * stretch
-        if training.rounds is not None:
-            num_envs = min(num_envs, training.rounds)
-            steps = training.rounds // num_envs
-        # A patient firm's bid moves its rivals' later bids, and so the baseline too.
-        granted = training.baseline and not training.discount
+        entries *= firms // len(entries)
+        by_name = {entry.name: entry for entry in entries}
+        settings = {name: training.settings_of(entry) for name, entry in by_name.items()}
+        steps, num_envs = _budget([entry.kind for entry in by_name.values()], training)
+        for name, entry in by_name.items():
+            entry.kind.check_budget(settings[name], steps, num_envs)
         return cls(
-            names,
-            [kinds[name] for name in names],
-            {name: kind.resolve(training.settings.get(name, {})) for name, kind in kinds.items()},
-            steps,
-            num_envs,
-            training.observe or ("bids" if training.discount else "demand"),
-            [granted and kinds[name].wants_baseline for name in names],
+            lineup=written,
+            names=[entry.name for entry in entries],
+            classes=[entry.kind for entry in entries],
+            settings=settings,
+            steps=steps,
+            num_envs=num_envs,
+            discount=training.discount,
+            observe=training.observe or ("bids" if training.discount else "demand"),
+            baselined=[_gets_baseline(entry.kind, training) for entry in entries],
         )
 
     @property
     def learns(self) -> bool:
         return not all(issubclass(kind, InformedAgent) for kind in self.classes)
+
+    def engine(self, market: Market, mechanism: MechanismLike) -> Engine:
+        """The copies of the market to train in."""
+        return Engine(market, mechanism, self.num_envs, observe=self.observe)
 
     def information(self) -> dict[str, str]:
         """What each kind of agent is given, in words."""
@@ -117,9 +140,51 @@ class Plan:
         }[self.observe]
         told = {}
         for name, kind, baselined in zip(self.names, self.classes, self.baselined, strict=True):
-            reward = "its own net profit"
+            if issubclass(kind, InformedAgent):
+                told[name] = kind.information
+                continue
+            told[name] = f"{sees}; its own net profit"
             if baselined:
-                reward += ", less what its bid without exploration would have earned that round"
-            informed = issubclass(kind, InformedAgent)
-            told[name] = getattr(kind, "information") if informed else f"{sees}; {reward}"  # noqa: B009
+                told[name] += ", and" if kind.separates_baseline else ", less"
+                told[name] += " what its bid without exploration would have earned that round"
         return told
+
+    def sharing(self) -> str:
+        """What the learning firms have in common, in words. Empty if no firm learns."""
+        sentences = []
+        for name, kind in dict(zip(self.names, self.classes, strict=True)).items():
+            if not issubclass(kind, InformedAgent):
+                sentences.append(_sharing(name, kind, self.names.count(name)))
+        return " ".join(sentences)
+
+
+def _budget(kinds: list[type[Agent]], training: Training) -> tuple[int, int]:
+    """The steps, and the copies of the market."""
+    learners = [kind for kind in kinds if not issubclass(kind, InformedAgent)]
+    stretch = _PATIENT_STRETCH if training.discount and learners else 1
+    asking = learners or kinds
+    num_envs = training.num_envs or max(max(kind.num_envs for kind in asking) // stretch, 1)
+    if training.rounds is None:
+        return max(kind.steps for kind in asking) * stretch, num_envs
+    num_envs = min(num_envs, training.rounds)
+    return training.rounds // num_envs, num_envs
+
+
+def _gets_baseline(kind: type[Agent], training: Training) -> bool:
+    # A patient firm's bid moves its rivals' later bids, and with them its later baselines. Taking
+    # those off its rewards would change the game.
+    harmless = kind.separates_baseline or not training.discount
+    return training.baseline and kind.wants_baseline and harmless
+
+
+def _sharing(name: str, kind: type[Agent], firms: int) -> str:
+    """We know what an agent is handed. What its code does with that, only its class can say."""
+    if firms == 1:
+        return f"{name} plays one firm, and is handed only that firm's observations and rewards."
+    if issubclass(kind, Team):
+        handed = f"One {name} agent plays {firms:,} firms, and is handed all their"
+    else:
+        handed = f"Each of the {firms:,} {name} agents is handed only its own firm's"
+    shares = vars(kind).get("shares")
+    said = f"says that they share {shares}" if shares else "does not say what they share"
+    return f"{handed} observations and rewards. Its class {said}."

@@ -1,75 +1,161 @@
 """Trained bidders, frozen: they save, load in another process, and serve as rivals."""
 
+import hashlib
 import json
 import os
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
-from gymnasium import spaces
 
 from ..arrays import Floats, Floats32
+from ..auction.mechanisms import MechanismLike, find_mechanism
 from ..envs.rivals import RivalView
 from ..envs.scales import Scales
-from ..errors import InputError
+from ..errors import InputError, joined
 from ..model.market import Market
 from ..readers import MarketLike, load_market
-from .agent import Agent, InformedAgent, Seat, find_agent
+from .agent import Agent, InformedAgent, Settings, distinct, make_seat, seats_of
+from .bidders import ask, own_part, probe
+from .lineup import Entry, FixedBid, seat_agents
 
-FORMAT = 1
+FORMAT = 2
 _INDEX = "policies.json"
 
 
+class _Budget(TypedDict):
+    num_envs: int
+    steps: int
+    discount: float
+    seed: int
+
+
+class _SavedFirm(TypedDict):
+    """`actions` is the policy's probe. A team's files and probe are kept with its first firm."""
+
+    agent: str
+    settings: Settings
+    seat: _Budget
+    width: int
+    actions: NotRequired[list[float]]
+
+
+class _Index(TypedDict):
+    """What `policies.json` holds. Format 1 has no `rules` and no `mechanism`."""
+
+    format: int
+    observe: str
+    fit: dict[str, list[float]]
+    rules: NotRequired[dict[str, str]]
+    mechanism: NotRequired[str | None]
+    firms: list[_SavedFirm]
+
+
 class Policies:
-    """One agent per firm. Pass it as `rivals`, or call `bids` with the firms' observations."""
+    """One agent per firm. Pass it as `rivals`, or call `bids` with the firms' observations.
+
+    `mechanism` is the one that they were trained under, by default the market's.
+    """
 
     def __init__(
-        self, market: Market, names: Sequence[str], agents: Sequence[Agent], observe: str
+        self,
+        market: Market,
+        names: Sequence[str],
+        agents: Sequence[Agent],
+        observe: str,
+        mechanism: MechanismLike = None,
     ) -> None:
         self.names, self.agents, self.observe = list(names), list(agents), observe
-        self._scales, self._fit = Scales.of(market), _fit(market)
+        self._scales, self._fit, self._rules = Scales.of(market), _fit(market), _rules(market)
+        self._mechanism: str | None = find_mechanism(mechanism, market).name
 
     @property
     def learned(self) -> bool:
         """Whether any firm has a policy, and not just a rule."""
         return not all(isinstance(agent, InformedAgent) for agent in self.agents)
 
-    def check_fit(self, market: Market) -> None:
-        _compare(self._fit, market)
+    def check_fit(self, market: Market, mechanism: MechanismLike = None) -> None:
+        """Refuse a market in which observations or actions would mean something else.
+
+        Other rules, or another `mechanism`, make a fair experiment, so they only get a warning.
+        """
+        _refuse_misfit(self._fit, market)
+        now = _rules(market)
+        changed = {name: (old, now[name]) for name, old in self._rules.items() if old != now[name]}
+        played = None if mechanism is None else find_mechanism(mechanism, market).name
+        if played is None and "mechanism" in changed:
+            played = find_mechanism(None, market).name
+        changed.pop("mechanism", None)
+        if played and self._mechanism and played != self._mechanism:
+            changed["mechanism"] = self._mechanism, played
+        if changed:
+            changes = [
+                f"the {name} was {old} and is now {new}" for name, (old, new) in changed.items()
+            ]
+            warnings.warn(
+                f"the policies were trained under other rules: {joined(changes)}. They play on, "
+                "but need not be near an equilibrium",
+                stacklevel=3,
+            )
 
     def bids(self, observations: Floats32, firms: Sequence[int] | None = None) -> Floats:
         """The bids, without exploration, for `observations[markets, all firms, features]`."""
         chosen = list(range(len(self.agents)) if firms is None else firms)
-        actions = np.zeros(observations.shape[:2])
-        for i in chosen:
-            agent = self.agents[i]
-            if isinstance(agent, InformedAgent):
+        actions, fixed = np.zeros(observations.shape[:2]), {}
+        for agent in distinct(self.agents[firm] for firm in chosen):
+            firm = agent.seat.firm
+            if isinstance(agent, FixedBid):
+                fixed[firm] = agent.opening_bid()
+            elif isinstance(agent, InformedAgent):
                 raise InputError(
-                    f"firm {i} was played by {self.names[i]}, which has no policy to freeze; use "
-                    "policies in which every rival is a learner"
+                    f"firm {firm} was played by {self.names[firm]}, which has no policy to freeze; "
+                    "use policies in which every rival is a learner or a fixed bid"
                 )
-            seen = observations[:, i, : agent.seat.observation_space.shape[0]].copy()
-            actions[:, i] = np.ravel(agent.act(seen, explore=False))
-        return self._scales.to_bid(actions)[:, chosen]
+            else:
+                own = own_part(agent, observations[:, :, : agent.seat.observation_space.shape[0]])
+                actions[:, [seat.firm for seat in seats_of(agent)]] = ask(agent, own, False)
+        bids = self._scales.to_bid(actions)
+        for firm, bid in fixed.items():
+            bids[:, firm] = bid
+        return bids[:, chosen]
 
     def __call__(self, view: RivalView) -> Floats:
         return self.bids(view.observations, view.firms.tolist())
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "Policies":
+    def __deepcopy__(self, memo: dict[int, object]) -> "Policies":
         return self  # frozen, and Gymnasium copies an env's arguments
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        root, firms = Path(folder), []
-        for i, (name, agent) in enumerate(zip(self.names, self.agents, strict=True)):
-            (root / f"firm_{i}").mkdir(parents=True, exist_ok=True)
-            agent.save(root / f"firm_{i}")
-            seat = {k: getattr(agent.seat, k) for k in ("num_envs", "steps", "discount", "seed")}
-            width = agent.seat.observation_space.shape[0]
-            firms.append({"agent": name, "settings": agent.settings, "seat": seat, "width": width})
-            if not isinstance(agent, InformedAgent) and (sample := _probe(agent)) == _probe(agent):
-                firms[-1]["actions"] = sample
-        index = {"format": FORMAT, "observe": self.observe, "fit": self._fit, "firms": firms}
+        root, firms = Path(folder), {}
+        for agent in distinct(self.agents):
+            first = agent.seat.firm
+            (root / f"firm_{first}").mkdir(parents=True, exist_ok=True)
+            agent.save(root / f"firm_{first}")
+            for seat in seats_of(agent):
+                firms[seat.firm] = _SavedFirm(
+                    agent=self.names[seat.firm],
+                    settings=agent.settings,
+                    seat=_Budget(
+                        num_envs=seat.num_envs,
+                        steps=seat.steps,
+                        discount=seat.discount,
+                        seed=seat.seed,
+                    ),
+                    width=seat.observation_space.shape[0],
+                )
+            # A policy that is random even without exploration leaves nothing to check on loading.
+            if not isinstance(agent, InformedAgent) and np.array_equal(probe(agent), probe(agent)):
+                firms[first]["actions"] = probe(agent).ravel().tolist()
+        index = _Index(
+            format=FORMAT,
+            observe=self.observe,
+            fit=self._fit,
+            rules=self._rules,
+            mechanism=self._mechanism,
+            firms=[firms[firm] for firm in sorted(firms)],
+        )
         # Written last, so that a folder with an index is complete.
         (root / _INDEX).write_text(json.dumps(index, default=repr), encoding="utf-8")
 
@@ -80,47 +166,49 @@ def load_policies(folder: str | os.PathLike[str], market: MarketLike) -> Policie
     Load only files that you trust: they name the agents' classes, which are imported, and
     Stable-Baselines3 unpickles its models.
     """
-    market = load_market(market)
-    root = Path(folder)
+    market, root = load_market(market), Path(folder)
     try:
-        index = json.loads((root / _INDEX).read_bytes())
+        index: _Index = json.loads((root / _INDEX).read_bytes())
         if index["format"] > FORMAT:
             raise InputError(f"{root} has policy format {index['format']}; upgrade bidding-env")
-        _compare(index["fit"], market)
-        scales, agents = Scales.of(market), []
-        for i, firm in enumerate(index["firms"]):
-            agent = find_agent(firm["agent"])(
-                make_seat(i, scales, firm["width"], **firm["seat"]), **firm["settings"]
-            )
-            agent.load(root / f"firm_{i}")
-            if "actions" in firm and not np.allclose(_probe(agent), firm["actions"], atol=1e-4):
-                raise InputError(
-                    f"the agent {firm['agent']} in {root} does not act as it did when saved; if it "
-                    "keeps more than arrays and numbers, give it save and load methods"
-                )
-            agents.append(agent)
+        _refuse_misfit(index["fit"], market)
+        names = [firm["agent"] for firm in index["firms"]]
+        policies = Policies(market, names, _load_agents(root, index, market), index["observe"])
+        policies._rules, policies._mechanism = index.get("rules", {}), index.get("mechanism")
+        policies.check_fit(market)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"cannot load policies from {root}: {error}; give a folder that holds {_INDEX}"
         ) from error
-    return Policies(market, [firm["agent"] for firm in index["firms"]], agents, index["observe"])
+    return policies
 
 
-def make_seat(firm: int, scales: Scales, width: int, **budget: Any) -> Seat:
-    seen, chosen = (spaces.Box(-1.0, 1.0, (size,), np.float32) for size in (width, 1))
-    return Seat(firm, seen, chosen, scales.for_firm(firm), **budget)
+def _load_agents(root: Path, index: _Index, market: Market) -> list[Agent]:
+    scales, firms = Scales.of(market), index["firms"]
+    names = [firm["agent"] for firm in firms]
+    classes = {name: Entry.of(name).kind for name in dict.fromkeys(names)}
+    agents = seat_agents(
+        names,
+        [classes[name] for name in names],
+        [firm["settings"] for firm in firms],
+        [make_seat(i, scales, firm["width"], **firm["seat"]) for i, firm in enumerate(firms)],
+    )
+    for agent in distinct(agents):
+        saved = firms[agent.seat.firm]
+        agent.load(root / f"firm_{agent.seat.firm}")
+        if "actions" in saved and not np.allclose(
+            probe(agent).ravel(), saved["actions"], atol=1e-4
+        ):
+            raise InputError(
+                f"the agent {saved['agent']} in {root} does not act as it did when saved; if it "
+                "keeps more than arrays and numbers, give it save and load methods"
+            )
+    return agents
 
 
-def _probe(agent: Agent) -> list[float]:
-    """Its actions on a few fixed observations, which show whether a policy survived saving."""
-    width = agent.seat.observation_space.shape[0]
-    seen = np.repeat(np.array([[-0.5], [0.0], [0.5]], dtype=np.float32), width, axis=1)
-    return [float(action) for action in np.ravel(agent.act(seen, explore=False))]
-
-
-def _fit(market: Market) -> dict[str, Any]:
+def _fit(market: Market) -> dict[str, list[float]]:
     """What gives a policy's observations and actions their meaning."""
     scales, load = Scales.of(market), market.load
     return {
@@ -131,10 +219,31 @@ def _fit(market: Market) -> dict[str, Any]:
     }
 
 
-def _compare(fit: dict[str, Any], market: Market) -> None:
+def _refuse_misfit(fit: Mapping[str, list[float]], market: Market) -> None:
     for name, now in _fit(market).items():
         if len(now) != len(fit[name]) or not np.allclose(now, fit[name], rtol=1e-9, atol=0):
             raise InputError(
                 f"the policies do not fit the market {market.name!r}, which differs from theirs in "
                 f"its {name}; use the market that they were trained in"
             )
+
+
+def _rules(market: Market) -> dict[str, str]:
+    """What changes a firm's profit, though its observations and actions mean what they did."""
+    return {
+        "mechanism": str(market.mechanism),
+        "demand slope": f"{market.demand_slope:.12g}",
+        "price cap": "absent" if market.price_cap is None else f"{market.price_cap:.12g}",
+        "phi": str(market.phi),
+        "sole bidder's transfer": str(market.sole_bidder_transfer or "the default"),
+        "network": _network_in_brief(market),
+    }
+
+
+def _network_in_brief(market: Market) -> str:
+    if (network := market.network) is None:
+        return "absent"
+    lines = [(x.name, float(x.reactance), float(x.limit), float(x.shift)) for x in network.lines]
+    layout = repr([network.loads.tolist(), market.auction.buses.tolist(), lines])
+    digest = hashlib.sha256(layout.encode()).hexdigest()[:8]
+    return f"{len(network.buses):,} buses and {len(lines):,} lines (digest {digest})"

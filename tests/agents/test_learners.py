@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from bidding_agents import sb3
 from bidding_env import BatchEnv, InputError, Transition, load_market, load_policies, train
 from bidding_env.envs.scales import Scales
-from bidding_env.learning.policies import make_seat
+from bidding_env.learning.agent import make_seat
 
 EVERY_LEARNER = ["ppo+a2c+sac", "td3+policy-gradient+no-regret", "q-learning"]
 

@@ -1,0 +1,78 @@
+"""A line-up's agents at one engine: from what each firm observes to everyone's bids."""
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats, Floats32
+from ..envs.engine import Engine
+from ..errors import InputError
+from .agent import Agent, InformedAgent, Team, distinct, seats_of
+
+Number = TypeVar("Number", np.float32, np.float64)
+
+
+def own_part(agent: Agent, values: NDArray[Number]) -> NDArray[Number]:
+    """A copy of what belongs to the agent's firms in `values[copies, all firms, ...]`."""
+    if isinstance(agent, Team):
+        return values.take([seat.firm for seat in agent.seats], axis=1)
+    return values[:, agent.seat.firm].copy()
+
+
+def ask(agent: Agent, observation: Floats32, explore: bool) -> Floats:
+    """The agent's actions for its own part of the observations, as `[copies, its firms]`."""
+    shape = len(observation), len(seats_of(agent))
+    action = np.asarray(agent.act(observation, explore), dtype=np.float64)
+    # A team's array with a row per firm has the right size, and reshaping would scramble it.
+    if action.size != shape[0] * shape[1] or (shape[1] > 1 and len(action) != shape[0]):
+        each = f", with a column for each of its {shape[1]} firms" if shape[1] > 1 else ""
+        raise InputError(
+            f"{type(agent).__name__}.act returned {action.size} action(s) for {shape[0]} "
+            f"observations; return one per row{each}"
+        )
+    return action.reshape(shape)
+
+
+def probe(agent: Agent) -> Floats:
+    """Its actions on a few fixed observations: a fingerprint of its policy."""
+    team = (len(agent.seats),) if isinstance(agent, Team) else ()
+    observation = np.empty((3, *team, *agent.seat.observation_space.shape), dtype=np.float32)
+    observation.T[...] = -0.5, 0.0, 0.5
+    return ask(agent, observation, explore=False)
+
+
+class Bidders:
+    """Each learner is shown only its own firms' observations. All bid at once."""
+
+    def __init__(self, engine: Engine, agents: Sequence[Agent]) -> None:
+        self.engine = engine
+        self.learners = [a for a in distinct(agents) if not isinstance(a, InformedAgent)]
+        self._rules = [agent.join(engine) for agent in agents if isinstance(agent, InformedAgent)]
+
+    @property
+    def has_learners(self) -> bool:
+        return bool(self.learners)
+
+    def bids(self) -> Floats:
+        """Everyone's next bids, without exploration."""
+        return self.place(self.learners, self.actions(self.learners, False), self.ruled_bids())
+
+    def ruled_bids(self) -> Floats:
+        """The standing bids, with new ones from the firms that follow a rule."""
+        bids = self.engine.bids.copy()
+        for rule in self._rules:
+            bids = rule(bids)
+        return bids
+
+    def actions(self, agents: Sequence[Agent], explore: bool) -> list[Floats]:
+        observations = self.engine.observations
+        return [ask(agent, own_part(agent, observations), explore) for agent in agents]
+
+    def place(self, agents: Sequence[Agent], actions: Sequence[Floats], bids: Floats) -> Floats:
+        """`bids`, after writing into it the bids that these agents' actions stand for."""
+        if agents:
+            firms = np.array([seat.firm for agent in agents for seat in seats_of(agent)])
+            self.engine.place(np.concatenate(actions, axis=1), firms, bids)
+        return bids

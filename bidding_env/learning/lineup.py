@@ -1,0 +1,118 @@
+"""Line-ups: who plays each firm."""
+
+import importlib.metadata
+import numbers
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from ..envs.engine import Engine
+from ..envs.rivals import Rivals, find_rivals
+from ..errors import InputError, import_named, install_hint, number, unknown
+from .agent import Agent, InformedAgent, Seat, Settings, Team
+
+ENTRY_POINTS = "bidding_env.agents"
+
+PlayerLike: TypeAlias = str | type[Agent] | float
+LineupLike: TypeAlias = PlayerLike | Sequence[PlayerLike]
+
+_PLUS = re.compile(r"(?<![\d.][eE])\+|\+(?!\d)")  # but not the one in 1e+3
+
+
+class FixedBid(InformedAgent):
+    """Makes the same bid in every round. A line-up names it by that bid."""
+
+    defaults: ClassVar[Settings] = {"bid": 0.0}
+    information = "nothing: its bid is fixed"
+
+    def opening_bid(self) -> float:
+        return float(self.settings["bid"])
+
+    def join(self, engine: Engine) -> Rivals:
+        return find_rivals([self.opening_bid()], engine, np.array([self.seat.firm]))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One place in a line-up. `settings` are those that its name implies."""
+
+    name: str
+    kind: type[Agent]
+    settings: Mapping[str, object]
+
+    @classmethod
+    def of(cls, player: object) -> "Entry":
+        if isinstance(player, type) and issubclass(player, Agent):
+            return cls(_name_of(player), player, {})
+        if isinstance(player, str):
+            name = player.strip()
+            try:
+                player = float(name)
+            except ValueError:
+                return cls(name, find_agent(name), {})
+        if isinstance(player, numbers.Real):
+            bid = number("a fixed bid in the line-up", player)
+            return cls(np.format_float_positional(bid, trim="-"), FixedBid, {"bid": bid})
+        raise InputError(
+            f"the line-up holds {player!r}; give an agent's name, a subclass of bidding_env.Agent "
+            "or a fixed bid"
+        )
+
+
+def read_lineup(lineup: LineupLike) -> list[Entry]:
+    """The entries of a list, of names joined by `+`, or of a single player."""
+    if isinstance(lineup, str):
+        names = _PLUS.split(lineup)
+        entries = {name: Entry.of(name) for name in dict.fromkeys(names)}
+        return [entries[name] for name in names]
+    if isinstance(lineup, Sequence | np.ndarray):
+        return [Entry.of(player) for player in lineup]
+    return [Entry.of(lineup)]
+
+
+def find_agent(name: str) -> type[Agent]:
+    """The class registered under `name` in the entry-point group, or named as `module:Class`."""
+    if ":" in name:
+        found = import_named("agent", name)
+    elif name in (registered := importlib.metadata.entry_points(group=ENTRY_POINTS)).names:
+        try:
+            found = registered[name].load()
+        except ModuleNotFoundError as error:
+            extra = str(error.name).startswith(("stable_baselines3", "torch"))
+            way_out = install_hint("sb3") if extra else "install it"
+            raise InputError(f"the agent {name} needs {error.name}; {way_out}") from error
+    else:
+        raise unknown("agent", name, [*sorted(registered.names), "module:Class"])
+    if not (isinstance(found, type) and issubclass(found, Agent)):
+        raise InputError(
+            f"the agent {name!r} is {found!r}; make it a subclass of bidding_env.Agent"
+        )
+    return found
+
+
+def _name_of(kind: type[Agent]) -> str:
+    """Its registered name if it has one, and otherwise `module:Class`."""
+    path = f"{kind.__module__}:{kind.__qualname__}"
+    registered = importlib.metadata.entry_points(group=ENTRY_POINTS, value=path)
+    return min(registered.names, default=path)
+
+
+def seat_agents(
+    names: Sequence[str],
+    classes: Sequence[type[Agent]],
+    settings: Sequence[Settings],
+    seats: Sequence[Seat],
+) -> list[Agent]:
+    """An agent for each firm. The firms that name the same team get one object between them."""
+    agents: list[Agent] = []
+    for name, kind, own, seat in zip(names, classes, settings, seats, strict=True):
+        if not issubclass(kind, Team):
+            agents.append(kind(seat, **own))
+        elif (first := names.index(name)) < seat.firm:
+            agents.append(agents[first])
+        else:
+            agents.append(kind([s for s in seats if names[s.firm] == name], **own))
+    return agents

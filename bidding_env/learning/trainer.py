@@ -1,0 +1,148 @@
+"""Training: seat a line-up's agents in an engine, and let them learn round by round."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats
+from ..auction.settlement import Settlement, deviation_profits
+from ..envs.engine import Engine
+from ..envs.streams import Streams
+from .agent import InformedAgent, Team, Transition, distinct, make_seat, seats_of
+from .bidders import Bidders, own_part, probe
+from .lineup import seat_agents
+from .plan import Plan
+from .policies import Policies
+
+CHECKPOINTS = 40
+
+
+@dataclass(frozen=True)
+class Player:
+    """Who plays a firm. `grid` holds the only actions that it takes, if it has a grid."""
+
+    name: str
+    learns: bool
+    grid: Floats | None
+
+
+class Trainer:
+    """The agents of one run. It knows no equilibrium, so none can reach them through it.
+
+    Attributes:
+        agents: one per firm; a team appears once for each of its firms.
+        env_seconds: the time spent in the market and not in the agents.
+    """
+
+    def __init__(self, engine: Engine, plan: Plan, rng: np.random.Generator) -> None:
+        self.engine, self.plan, self.env_seconds = engine, plan, 0.0
+        engine.seed(Streams.key(rng, engine.num_envs))
+        seeds = rng.choice(2**31, len(plan.names), replace=False).tolist()
+        seats = [
+            make_seat(
+                firm,
+                engine.scales,
+                engine.width,
+                num_envs=engine.num_envs,
+                steps=plan.steps,
+                discount=plan.discount,
+                seed=seed,
+            )
+            for firm, seed in enumerate(seeds)
+        ]
+        settings = [plan.settings[name] for name in plan.names]
+        self.agents = seat_agents(plan.names, plan.classes, settings, seats)
+        self.players = [
+            Player(name, not isinstance(agent, InformedAgent), agent.grid)
+            for name, agent in zip(plan.names, self.agents, strict=True)
+        ]
+        self._opening_bids = {
+            firm: bid
+            for firm, agent in enumerate(self.agents)
+            if isinstance(agent, InformedAgent) and (bid := agent.opening_bid()) is not None
+        }
+        self._bidders = Bidders(engine, self.agents)
+        self._with_baseline = [a for a in self._bidders.learners if plan.baselined[a.seat.firm]]
+        self._untrained: list[Floats] = []
+        self.with_opening_bids(engine.bids)
+        engine.reset()
+
+    def bidders(self, engine: Engine) -> Bidders:
+        """The agents at another engine, where they can be watched without learning."""
+        return Bidders(engine, self.agents)
+
+    def with_opening_bids(self, bids: Floats) -> Floats:
+        """`bids`, after writing into it the bids with which rule-following firms open."""
+        for firm, bid in self._opening_bids.items():
+            bids[:, firm] = bid
+        return bids
+
+    def checkpoints(self) -> Iterator[int]:
+        """Train, pausing at even intervals to give the rounds played so far over all copies."""
+        steps = self.plan.steps
+        pauses = set(np.linspace(0, steps, CHECKPOINTS + 1).round().astype(int).tolist())
+        self._untrained = [probe(agent) for agent in self._bidders.learners]
+        for step in range(1, steps + 1):
+            self._step()
+            if step in pauses:
+                yield step * self.engine.num_envs
+
+    def _step(self) -> None:
+        """Play one round in every copy, and show each learner its part of it."""
+        engine, bidders = self.engine, self._bidders
+        before = engine.observations
+        actions = bidders.actions(bidders.learners, explore=True)
+        unexplored = bidders.actions(self._with_baseline, explore=False)
+        started = time.perf_counter()
+        bids = bidders.place(bidders.learners, actions, bidders.ruled_bids())
+        settled, rewards, ended = engine.step(bids)
+        baselines = self._baselines(settled, bids, unexplored) if unexplored else None
+        after = engine.observations
+        restart = engine.reset() if ended else after
+        self.env_seconds += time.perf_counter() - started
+        for agent, action in zip(bidders.learners, actions, strict=True):
+            reward, baseline = own_part(agent, rewards), None
+            if baselines is not None and self.plan.baselined[agent.seat.firm]:
+                baseline = own_part(agent, baselines)
+                if not agent.separates_baseline:
+                    reward, baseline = reward - baseline, None
+            agent.learn(
+                Transition(
+                    observation=own_part(agent, before),
+                    action=action.copy() if isinstance(agent, Team) else action[:, 0].copy(),
+                    reward=reward,
+                    next_observation=own_part(agent, after),
+                    truncated=np.full(engine.num_envs, ended > 0),
+                    restart=own_part(agent, restart),
+                    baseline=baseline,
+                )
+            )
+
+    def _baselines(self, settled: Settlement, bids: Floats, unexplored: list[Floats]) -> Floats:
+        """The reward of each firm, had it alone not explored in the round just played."""
+        engine, clearing = self.engine, settled.clearing
+        instead = self._bidders.place(self._with_baseline, unexplored, bids.copy())
+        profits = deviation_profits(
+            engine.market, engine.mechanism, bids, instead, clearing.demand, clearing.phi
+        )
+        return profits * engine.reward_scale
+
+    def unchanged_firms(self) -> list[int]:
+        """The learners that act exactly as they did before training, on a few fixed observations."""
+        return sorted(
+            seat.firm
+            for agent, untrained in zip(self._bidders.learners, self._untrained, strict=False)
+            if np.array_equal(probe(agent), untrained)
+            for seat in seats_of(agent)
+        )
+
+    def policies(self) -> Policies:
+        engine, plan = self.engine, self.plan
+        return Policies(engine.market, plan.names, self.agents, plan.observe, engine.mechanism)
+
+    def close(self) -> None:
+        """Tell the agents that training is over, or was interrupted."""
+        for agent in distinct(self.agents):
+            agent.close()
