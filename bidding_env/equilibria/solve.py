@@ -1,7 +1,6 @@
 """The equilibria of a market. No point is returned as one unless its gains are zero."""
 
 import dataclasses
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,21 +10,18 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats
 from ..auction.dispatch import competitive_bids, efficient_dispatch
 from ..auction.mechanisms import MechanismLike, find_mechanism
-from ..auction.mechanisms.base import Mechanism, Pays
+from ..auction.mechanisms.base import Mechanism
 from ..auction.mechanisms.recovery import Recovery
 from ..auction.mechanisms.uniform import Uniform
 from ..auction.settlement import checked_bids
 from ..errors import InputError, joined
 from ..model.market import Market
-from ..records import plain
-from .dynamics import iterate
-from .nash import first_order_candidates, pivotal_candidates
+from ..progress import working
+from ..records import plain_fields
+from .find import find_equilibria
 from .outcome import Outcome, assess
 from .phi import resolve_phi
-from .responses import Responder, lines_can_bind
 from .ties import tied_firms
-
-_REJECTED = "all-zero bids are rejected"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +30,8 @@ class Equilibria:
 
     `competitive` and `nash` are settled without the transfer, so the gains of `competitive` show
     what market power is worth there. `efficient` is settled with it, at `phi`.
+    `nash_equilibria` holds every distinct one found without the transfer, cheapest price first,
+    and `nash` is the first of them.
     """
 
     firms: list[str]
@@ -42,9 +40,14 @@ class Equilibria:
     competitive: Outcome
     nash: Outcome | None
     efficient: Outcome | None
+    nash_equilibria: list[Outcome] = dataclasses.field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.nash is not None and not self.nash_equilibria:  # as stored before there was a list
+            self.nash_equilibria.append(self.nash)
 
     def to_dict(self) -> dict[str, Any]:
-        return {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
+        return plain_fields(self)
 
 
 def settle(market: Market, bids: ArrayLike, mechanism: MechanismLike = None) -> Outcome:
@@ -61,11 +64,13 @@ def settle(market: Market, bids: ArrayLike, mechanism: MechanismLike = None) -> 
 def solve(market: Market) -> Equilibria:
     """The competitive equilibrium, the Nash one, and the efficient one with the transfer."""
     phi = resolve_phi(market)
-    competitive, notes = competitive_equilibrium(market)
-    nash, nash_notes = find_equilibrium(market, Uniform(), phi)
+    with working("Finding the gains at the competitive bids"):
+        competitive, notes = competitive_equilibrium(market)
+    nash = find_equilibria(market, Uniform(), phi)
     efficient, efficient_notes = find_equilibrium(market, Recovery(), phi)
-    notes = [*market.notes, *notes, *nash_notes, *efficient_notes]
-    return Equilibria(market.names, phi, notes, competitive, nash, efficient)
+    notes = [*market.notes, *notes, *nash.notes, *efficient_notes]
+    cheapest = next(iter(nash.equilibria), None)
+    return Equilibria(market.names, phi, notes, competitive, cheapest, efficient, nash.equilibria)
 
 
 def competitive_equilibrium(market: Market) -> tuple[Outcome, list[str]]:
@@ -114,122 +119,6 @@ def competitive_equilibrium(market: Market) -> tuple[Outcome, list[str]]:
 def find_equilibrium(
     market: Market, mechanism: Mechanism, phi: float | Floats
 ) -> tuple[Outcome | None, list[str]]:
-    """A checked pure equilibrium under `mechanism`, or None; and notes on it, or on why not."""
-    traits = mechanism.traits
-    if traits.pays is Pays.SAVINGS:
-        return _efficient(market, mechanism, phi)
-    title = "Nash equilibrium " + (
-        "without the transfer" if traits == Uniform.traits else f"under {mechanism.name}"
-    )
-    unchecked = market.price_cap is None and market.demand_slope == 0
-    if (
-        unchecked
-        and len(market.firms) < 3
-        and traits.pays is not Pays.UNKNOWN
-        and not traits.screens_bids
-    ):
-        return None, [
-            f"There is no {title}: with fewer than three firms, fixed demand and no price cap, "
-            "each firm gains by bidding less than its rival, and the price rises without end."
-        ]
-    if Responder(market, mechanism).kind == "lower bound":
-        return None, [
-            f"No {title} was sought: the network is too large to search every firm's bids, so no "
-            "candidate could be checked. One may exist; clear on one bus to look for it there."
-        ]
-    closest = None
-    for bids, method in _candidates(market, mechanism, phi):
-        outcome = assess(market, mechanism, bids, phi, method=method)
-        if outcome.is_equilibrium and outcome.dispatch.any():
-            return outcome, _caveats(market, outcome, title)
-        if closest is None or outcome.nash_conv < closest.nash_conv:
-            closest = outcome
-    assert closest is not None
-    prices, dispatch = efficient_dispatch(market, np.array([market.demand]))
-    if not dispatch.any():
-        return None, [f"There is no {title}: no firm can cover its costs, and {_REJECTED}."]
-    if not prices.any():
-        return None, [
-            f"No {title} was found. Plants without costs can meet all demand, and their owners "
-            "undercut each other without end."
-        ]
-    top_gainer = int(closest.gains.argmax())
-    cause = "Profit can have several peaks here, so a pure one may not exist."
-    if unchecked and traits.pays is not Pays.UNKNOWN:
-        cause = "Firms without costs, or without rivals, have no finite best bid."
-    return None, [
-        f"No {title} was found. {cause} At the closest point tried ({closest.method}; price "
-        f"{closest.price:,.6g}), {market.names[top_gainer]} still gains "
-        f"{closest.gains[top_gainer]:,.6g}, by {closest.gains_method}."
-    ]
-
-
-def _efficient(
-    market: Market, mechanism: Mechanism, phi: float | Floats
-) -> tuple[Outcome | None, list[str]]:
-    prices, dispatch = (part[0] for part in efficient_dispatch(market, np.array([market.demand])))
-    producing, none = dispatch > 0, "There is no efficient equilibrium with the transfer"
-    if np.any(producing & (prices <= 0)):
-        return None, [
-            f"{none}: a firm would have to produce at a price of zero, with no finite bid."
-        ]
-    if not producing.any():
-        return None, [f"{none}: no firm produces at least cost, and {_REJECTED}."]
-    bids = dispatch / np.where(producing, prices, 1.0)
-    outcome = assess(market, mechanism, bids, phi, method="the competitive bids q*/p*")
-    if outcome.is_equilibrium:
-        return outcome, []
-    top_gainer = int(outcome.gains.argmax())
-    name, gain = market.names[top_gainer], outcome.gains[top_gainer]
-    if gain == np.inf:
-        return None, [
-            f"{none}: only {name} produces at least cost, and with no rival bid and no price cap "
-            "it can raise the price without end."
-        ]
-    return None, [f"{none}: at the competitive bids {name} gains {gain:,.6g} by deviating."]
-
-
-def _candidates(
-    market: Market, mechanism: Mechanism, phi: float | Floats
-) -> Iterator[tuple[Floats, str]]:
-    demand, kind = np.array([market.demand]), mechanism.traits.pays
-    start = competitive_bids(market, demand)[0]
-    if mechanism.traits.screens_bids:
-        start = mechanism.floors(demand)[0]
-        yield start, "the lowest bids that pass"
-    elif kind is Pays.UNKNOWN:
-        yield start, "the competitive bids q*/p*"
-    for bids, method in first_order_candidates(market):
-        if kind is not Pays.OFFER:
-            yield bids, method
-        if kind is not Pays.PRICE:
-            yield bids / 2, f"half the bids that meet the uniform price's {method}"
-        if not mechanism.traits.screens_bids:
-            start = bids
-    yield from pivotal_candidates(market)
-    # A round of turns costs about n^2 steps, and many more where each response is a search.
-    network = market.network if lines_can_bind(market, market.demand) else None
-    effort = 3e4 if network is None and market.fleet.piecewise else 3e3
-    if not Responder(market, mechanism).exact:
-        effort = 600 if network is None else 200 if len(network.buses) <= 10 else 70
-    count = len(market.firms)
-    rounds = int(min(effort / count / max(count / 10, 1), 300))
-    if rounds >= 2:
-        status, played, last = iterate(market, mechanism, start, phi, rounds, 1e-12)
-        yield last, f"best responses in turn, {status} after {played} rounds"
-    else:
-        yield start, "one candidate; the market is too large for best responses in turn"
-
-
-def _caveats(market: Market, outcome: Outcome, title: str) -> list[str]:
-    notes = []
-    if np.any(outcome.dispatch >= market.auction.capacities * (1 - 1e-9)) or (
-        outcome.price == market.price_cap
-    ):
-        notes.append(
-            f"The {title} ({outcome.method}) need not be the only one, since a capacity or the "
-            "cap binds. A firm at capacity has many equilibrium bids: compare outcomes, not bids."
-        )
-    if outcome.gains_kind != "exact":
-        notes.append(f"The {title} was checked by {outcome.gains_method}, which is not a proof.")
-    return notes
+    """The cheapest equilibrium found under `mechanism`, or None; and notes on it, or on why not."""
+    equilibria, notes, _ = find_equilibria(market, mechanism, phi)
+    return next(iter(equilibria), None), notes

@@ -1,0 +1,116 @@
+"""Candidates from the first-order conditions, one for each guess at who is at capacity.
+
+Under a uniform price on one bus, that guess is nearly all there is to choose: docs/theory.md shows
+that it fixes the equilibrium, or a range of them. Small markets get every set of firms.
+"""
+
+import math
+
+import numpy as np
+
+from ...arrays import Bools, Floats
+from ...auction.dispatch import price_takers_supply
+from ...auction.mechanisms.base import Pays
+from ...model.market import Market
+from ..game import Candidate, Game
+from .first_order import Balance, balance, price_range
+
+# A firm at capacity loses nothing by bidding more, and by doing so leaves rivals less to gain
+# from undercutting it. If any of its bids supports an equilibrium, a large enough one does.
+OVERBIDS = (1e3, 1e6)
+# The share of price times output that a rule pays. Of a user's rule nothing is known.
+SHARES = {Pays.PRICE: (1.0,), Pays.OFFER: (0.5,), Pays.UNKNOWN: (1.0, 0.5)}
+# The prices tried where a range meets the conditions, as shares of the highest.
+_LADDER = np.array([1.0, 0.75, 0.5, 0.25, 0.1])
+_MOST_IN_DOUBT, _MOST_WITHHOLDING = 9, 3
+
+
+def first_order_candidates(game: Game) -> list[Candidate]:
+    """The likeliest come first: the one with the fewest firms at capacity, then pivotal firms."""
+    found = []
+    for share in SHARES[game.mechanism.traits.pays]:
+        balanced = balance_sets(game, share, np.zeros((1, len(game.market.firms)), dtype=bool))
+        if share == 1 and game.market.auction.limited:
+            balanced = balance_sets(game, share, _sets(game, balanced))
+        found += candidates_from(game, balanced, share)
+    return found
+
+
+def balance_sets(game: Game, share: float, sets: Bools) -> Balance:
+    """The solution for each row of `sets`, without failures or repeats."""
+    demand = np.full(len(sets), game.market.demand)
+    found = balance(game.market, demand, share, game.floors(demand), sets)
+    solved = np.flatnonzero(np.isfinite(found.price))
+    rows = solved[_first_of_each(found.full[solved])]
+    return Balance(found.price[rows], found.outputs[rows], found.full[rows])
+
+
+def candidates_from(
+    game: Game, found: Balance, share: float, near: float | None = None
+) -> list[Candidate]:
+    """Bids for each solution. Of a range of prices they try several, or the one nearest `near`."""
+    market, candidates = game.market, []
+    floors = game.floors(np.array([market.demand]))[0]
+    for price, outputs, full, low, high in zip(
+        *found, *price_range(market, found, share), strict=True
+    ):
+        prices = [price]
+        if low < high:
+            top = high if high < math.inf else 10 * price
+            wanted = top * _LADDER if near is None else np.array([near])
+            prices = np.unique(np.clip(wanted, low * (1 + 1e-8), high)).tolist()
+        for tried in prices:
+            method = _method(market, tried, outputs, full, share)
+            for factor in OVERBIDS if full.any() else (1.0,):
+                bids = np.maximum(np.where(full, factor, 1.0) * outputs / tried, floors)
+                candidates.append(Candidate(bids, method))
+    return candidates
+
+
+def _method(market: Market, price: float, outputs: Floats, full: Bools, share: float) -> str:
+    if share < 1:
+        return "first-order conditions, with each firm paid its declared cost"
+    withholding = np.flatnonzero(~full & (outputs > 0))
+    if price == market.price_cap and len(withholding) == 1 and full.any():
+        return f"{market.firms[withholding[0]].name} is pivotal and holds the price at the cap"
+    return "first-order conditions"
+
+
+def _sets(game: Game, fewest: Balance) -> Bools:
+    """`[sets, firms]`. A set costs about n^2 steps to check, so large markets get few."""
+    market, capacities = game.market, game.market.auction.capacities
+    count, cap = len(capacities), market.auction.price_cap
+    offered = price_takers_supply(market.fleet, np.array([cap]), np.array([market.demand]))[0]
+    able = (offered >= capacities) & (capacities < market.demand)
+    effort = 1e4 if game.is_quick else 300 if game.on_one_bus else 50
+    varied = int(np.clip(math.log2(effort / count / max(count / 40, 1)), 0, _MOST_IN_DOUBT))
+
+    start, doubt = np.zeros(count, dtype=bool), -np.where(able, capacities, 0.0)
+    if len(fewest.price):
+        # In doubt are the firms whose last unit earns about what it costs.
+        start, filled = fewest.full[0], np.where(able, capacities, 0.0)
+        earned = fewest.price[0] * (1 - filled / (market.demand - capacities[start].sum()))
+        doubt = np.abs(earned - market.fleet.marginal(filled[None])[0])
+    doubtful = [firm for firm in np.argsort(doubt, kind="stable") if able[firm]][:varied]
+    largest = np.argsort(-offered, kind="stable")[: max(_MOST_WITHHOLDING, min(varied, 5))]
+    pivotal = np.tile(able, (len(largest), 1))
+    pivotal[np.arange(len(largest)), largest] = False
+    sets = [np.zeros((1, count), dtype=bool), pivotal, _varying(start, doubtful)]
+    sets.append(_varying(able, [firm for firm in largest[: min(varied, 5)] if able[firm]]))
+    stacked = np.concatenate(sets)
+    possible: Bools = stacked[np.where(stacked, capacities, 0.0).sum(axis=1) < market.demand]
+    return possible[_first_of_each(possible)]
+
+
+def _varying(start: Bools, firms: list[int]) -> Bools:
+    """`start`, with `firms` in and out in every combination."""
+    sets = np.tile(start, (2 ** len(firms), 1))
+    sets[:, firms] ^= (np.arange(len(sets))[:, None] >> np.arange(len(firms))) & 1 == 1
+    return sets
+
+
+def _first_of_each(sets: Bools) -> list[int]:
+    first: dict[bytes, int] = {}
+    for row, members in enumerate(sets):
+        first.setdefault(members.tobytes(), row)
+    return list(first.values())

@@ -1,0 +1,112 @@
+"""The game that is searched, and a quick test that rules out most candidates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, broadcast_copy
+from ..auction.mechanisms.base import Mechanism
+from ..auction.settlement import deviation_profits, settle_batch
+from ..model.market import Market
+from .outcome import EXACT_TOLERANCE, SEARCH_TOLERANCE, Outcome, assess, effective_bids
+from .responses import Responder, lines_can_bind
+
+# Where a best response takes a search, these multiples of each effective bid are tried first.
+_PROBES = (0.9, 1.1, 0.3, 0.02, 5.0, 0.99, 1.01)
+
+
+class Candidate(NamedTuple):
+    """Bids that may be an equilibrium, and how they were found."""
+
+    bids: Floats
+    method: str
+
+
+class Screening(NamedTuple):
+    """One entry for each row of bids. `gains` are lower bounds unless responses are exact."""
+
+    price: Floats
+    dispatch: Floats
+    gains: Floats
+    # The largest gain, as a multiple of what passes as rounding. Above 1 it refutes the row.
+    strain: Floats
+
+
+class Found(NamedTuple):
+    """The result of a search.
+
+    Attributes:
+        equilibria: each checked and distinct, cheapest price first.
+        notes: what the user should know of them, or why there are none.
+        proved_none: whether none exists. Otherwise an empty list means only that none was found.
+    """
+
+    equilibria: list[Outcome]
+    notes: list[str]
+    proved_none: bool = False
+
+    @classmethod
+    def none(cls, title: str, proof: str) -> "Found":
+        return cls([], [f"There is no {title}: {proof}."], True)
+
+
+@dataclass(frozen=True, eq=False)
+class Game:
+    """A market under one mechanism, with phi as a number or one per firm."""
+
+    market: Market
+    mechanism: Mechanism
+    phi: float | Floats
+
+    @cached_property
+    def responder(self) -> Responder:
+        return Responder(self.market, self.mechanism)
+
+    @cached_property
+    def on_one_bus(self) -> bool:
+        """Whether no line can bind, so that any network may be left out of account."""
+        return not lines_can_bind(self.market, self.market.demand)
+
+    @cached_property
+    def is_quick(self) -> bool:
+        """Whether best responses are exact and run in compiled code."""
+        return self.responder.exact and self.on_one_bus and self.market.fleet.piecewise
+
+    def floors(self, demand: Floats) -> Floats:
+        """The lowest bids that the mechanism leaves alone, `[markets, firms]`."""
+        if self.mechanism.traits.screens_bids:
+            return np.ascontiguousarray(self.mechanism.floors(demand))
+        return np.zeros((len(demand), len(self.market.firms)))
+
+    def assess(self, candidate: Candidate) -> Outcome:
+        bids, method = candidate
+        return assess(self.market, self.mechanism, bids, self.phi, method=method)
+
+    def screen(self, bids: Floats, demand: Floats | None = None) -> Screening:
+        """Look for gains in a whole batch. Only `assess` can confirm what this does not refute."""
+        market, mechanism = self.market, self.mechanism
+        demand = np.full(len(bids), market.demand) if demand is None else demand
+        phi = broadcast_copy(self.phi, bids.shape)
+        settled = settle_batch(market, mechanism, bids, demand, phi)
+        clearing, gains = settled.clearing, np.zeros(bids.shape)
+        money = (clearing.revenue + settled.cost + 1e-4 * np.abs(settled.transfer)).sum(axis=1)
+        exact = self.responder.exact and self.on_one_bus
+        rounding = np.maximum(money * (EXACT_TOLERANCE if exact else SEARCH_TOLERANCE), 1e-300)
+        if exact:
+            trials = [self.responder(bids, demand, phi, np.arange(bids.shape[1]))]
+        else:
+            effective = effective_bids(market, settled)
+            entry = 0.01 * effective.mean(axis=1, keepdims=True)
+            trials = [np.where(effective > 0, effective, entry) * factor for factor in _PROBES]
+        for trial in trials:
+            rows = np.flatnonzero(gains.max(axis=1) <= rounding)
+            if len(rows):
+                reached = deviation_profits(
+                    market, mechanism, bids[rows], trial[rows], demand[rows], phi[rows]
+                )
+                gains[rows] = np.maximum(gains[rows], reached - settled.net_profit[rows])
+        with np.errstate(over="ignore"):
+            strain = np.where(clearing.dispatch.any(axis=1), gains.max(axis=1) / rounding, np.inf)
+        return Screening(clearing.price, clearing.dispatch, gains, strain)
