@@ -24,7 +24,7 @@ def test_every_released_flag_is_accepted(command):
 
 @pytest.mark.parametrize("name", RELEASED["keys"])
 def test_json_keeps_its_keys_and_their_kinds_of_value(name):
-    """Null stands for what is undefined, and a list of plain values, such as notes, may be empty."""
+    """Null stands for what is undefined, and a list of plain values may be empty."""
     now, faults = answers.kinds(answers.printed(name)), []
     for place, text in RELEASED["keys"][name].items():
         was = set(text.split())
