@@ -1,11 +1,12 @@
 """Typed records as plain data for strict JSON, and back.
 
-A record is a dataclass. Strict JSON has no NaN or infinity, so both are written as null. Null is
-read back as None where the field allows that, and otherwise as NaN.
+A record is a dataclass or a `TypedDict`. Strict JSON has no NaN or infinity, so both are
+written as null. Null is read back as None where the field allows that, and otherwise as NaN.
 """
 
 import dataclasses
 import enum
+import functools
 import math
 import typing
 from collections.abc import Mapping, Sequence
@@ -66,6 +67,8 @@ def _restore(hint: Any, data: object, where: str) -> Any:
         return _restore_one_of(parts, data, where)
     if dataclasses.is_dataclass(kind) and isinstance(kind, type) and isinstance(data, dict):
         return _restore_record(kind, data, where)
+    if typing.is_typeddict(kind) and isinstance(data, dict):
+        return _restore_keys(kind, data, where)
     if kind in (dict, Mapping) and isinstance(data, dict):
         return {key: _restore(parts[1], item, f"{where}: {key}") for key, item in data.items()}
     if kind is tuple and ... not in parts and isinstance(data, list) and len(data) == len(parts):
@@ -100,8 +103,21 @@ def _restore_one_of(options: Sequence[object], data: object, where: str) -> obje
     return _restore(last, data, where)
 
 
+@functools.cache
+def _hints(kind: type) -> dict[str, object]:
+    return typing.get_type_hints(kind)
+
+
+def _restore_keys(kind: type, data: dict[str, object], where: str) -> dict[str, object]:
+    """A `TypedDict`."""
+    if missing := sorted(vars(kind)["__required_keys__"] - data.keys()):
+        raise InputError(f"{where} lacks {missing[0]}")
+    hints = _hints(kind)
+    return {key: _restore(hints[key], data[key], f"{where}: {key}") for key in data if key in hints}
+
+
 def _restore_record(kind: type, data: dict[str, object], where: str) -> object:
-    hints, values = typing.get_type_hints(kind), {}
+    hints, values = _hints(kind), {}
     for field in _stored(kind):
         if field.name in data:
             if field.init:

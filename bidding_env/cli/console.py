@@ -55,10 +55,8 @@ class Console:
             if not self._tasks or seconds < QUIET_SECONDS:
                 return
             titles = ": ".join(dict.fromkeys(task.title for task in self._tasks if task.title))
-            line = printable(
-                f"{titles or 'Working'}...{self._share()} {seconds:.0f} s", self.notices
-            )
-            changed = titles != self._logged_titles
+            line = f"{titles or 'Working'}...{self._share()} {seconds:.0f} s"
+            line, changed = printable(line, self.notices), titles != self._logged_titles
             if self.redraws:
                 self._draw(line[: shutil.get_terminal_size().columns - 1])
             elif seconds - self._logged >= (_LOG_SECONDS_IF_CHANGED if changed else _LOG_SECONDS):
@@ -129,7 +127,7 @@ def _compiling_shown() -> contextlib.AbstractContextManager[object]:
 
 
 def printable(text: str, stream: TextIO) -> str:
-    """Users' text must not steer the terminal. What it cannot encode is escaped, so names differ."""
+    """Users' text must not steer the terminal. What that cannot encode is escaped."""
     encoding = stream.encoding or "utf-8"
     text = "".join(c if c.isprintable() else " " for c in text)
     return text.encode(encoding, "backslashreplace").decode(encoding)

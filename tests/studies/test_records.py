@@ -2,7 +2,7 @@ import enum
 import json
 import math
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NotRequired, TypedDict
 
 import numpy as np
 import pytest
@@ -85,3 +85,18 @@ def test_other_data_is_refused_by_name(change, message):
 def test_an_outcome_survives_storage():
     outcome = solve("three-bus").efficient
     assert restore(Outcome, outcome.to_dict()).to_dict() == outcome.to_dict()
+
+
+class Curve(TypedDict):
+    price: list[float]
+    note: NotRequired[str]
+
+
+def test_a_typed_dict_is_checked_key_by_key():
+    curve = restore(Curve, {"price": [1, None], "later": 2})
+    assert list(curve) == ["price"]
+    assert curve["price"] == pytest.approx([1.0, float("nan")], nan_ok=True)
+    with pytest.raises(InputError, match="lacks price"):
+        restore(Curve, {"note": "x"})
+    with pytest.raises(InputError, match="note is 3"):
+        restore(Curve, {"price": [], "note": 3})
