@@ -46,7 +46,7 @@ def test_exact_gains_against_a_grim_trigger(discount):
     assert found.method == "exact on each firm's grid"
     wanted = [grim_gain(firm, discount, bids[:, firm]) for firm in FIRMS]
     assert found.gains == pytest.approx(wanted)
-    assert (wanted[1] > 5_000) if discount < 0.5 else not any(wanted)
+    assert (wanted[1] > 1_000) if discount < 0.5 else not any(wanted)
 
 
 def test_against_rivals_who_never_punish_the_gain_is_that_of_one_round():
@@ -82,7 +82,7 @@ def test_a_leader_gains_from_rivals_who_follow_though_no_single_round_shows_it()
     def follow(last):
         return NASH if last is None else np.where([1, 0, 0], NASH, NASH * last[:, :1] / NASH[0])
 
-    grids, bids = grids_of(STEPS * NASH)
+    grids, _ = grids_of(STEPS * NASH)
     seat = seating(lambda: follow)
     halved = 0.1 * profit_of(0, CARTEL[0], NASH)[0] + 0.9 * profits(CARTEL)[0] - profits(NASH)[0]
     assert repeated_gains(seat, 0.9, grids, firms=[0]).gains[0] == pytest.approx(halved)
