@@ -11,11 +11,13 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Floats32
 from ..envs.engine import Engine
+from ..envs.observation import Layout
 from ..envs.rivals import Rivals
 from ..envs.scales import Scales
 from ..errors import InputError, unknown
 
 Settings: TypeAlias = dict[str, Any]  # each agent chooses its own names and types
+_DEMAND_ALONE = Layout(("demand",))
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Seat:
         steps: how many times `learn` will be called, each time with a round from every copy.
         discount: the weight of next round's profit against this one's.
         seed: its own, different from every other firm's.
+        layout: the name of each entry of its observation.
+        baseline: whether the run grants it the baseline; see `Agent.wants_baseline`.
     """
 
     firm: int
@@ -39,6 +43,14 @@ class Seat:
     steps: int
     discount: float
     seed: int
+    layout: Layout = _DEMAND_ALONE
+    baseline: bool = False
+
+    def __post_init__(self) -> None:
+        # A seat made without a layout has the plain one of its width.
+        if self.layout is _DEMAND_ALONE and (width := self.observation_space.shape[0]) > 1:
+            names = ("demand", "price", "bid", "share", *["rival_bids"] * width)[:width]
+            object.__setattr__(self, "layout", Layout(names))
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +87,8 @@ class Agent:
         separates_baseline: with `wants_baseline`, leave the reward whole and hand over that profit
             as `Transition.baseline`. Granted at any discount, so the agent must take it off that
             round's advantage alone: its bid does move the baselines of later rounds.
+        vector_actions: whether it can play a firm whose action is several numbers, as a firm with
+            several plants has under offers. Its actions are then `[copies, numbers]`.
         shares: for the report, what the firms that this class plays have in common, such as
             "nothing" or "one policy". A subclass may do otherwise, so it must say so again.
         grid: the only actions that it takes, if it has a grid.
@@ -85,6 +99,7 @@ class Agent:
     num_envs: ClassVar[int] = 256
     wants_baseline: ClassVar[bool] = False
     separates_baseline: ClassVar[bool] = False
+    vector_actions: ClassVar[bool] = False
     shares: ClassVar[str | None] = None
     grid: Floats | None = None
 
@@ -165,11 +180,22 @@ class InformedAgent(Agent):
 
 
 def make_seat(
-    firm: int, scales: Scales, width: int, *, num_envs: int, steps: int, discount: float, seed: int
+    firm: int,
+    scales: Scales,
+    layout: Layout,
+    *,
+    num_envs: int,
+    steps: int,
+    discount: float,
+    seed: int,
+    baseline: bool = False,
 ) -> Seat:
-    """The seat of one of the firms in `scales`, with an observation of `width` numbers."""
-    observed, chosen = (spaces.Box(-1.0, 1.0, (size,), np.float32) for size in (width, 1))
-    return Seat(firm, observed, chosen, scales.for_firm(firm), num_envs, steps, discount, seed)
+    """The seat of one of the firms in `scales`."""
+    own = scales.for_firm(firm)
+    actions = spaces.Box(-1.0, 1.0, (1,), np.float32)
+    return Seat(
+        firm, layout.space(), actions, own, num_envs, steps, discount, seed, layout, baseline
+    )
 
 
 def seats_of(agent: Agent) -> tuple[Seat, ...]:

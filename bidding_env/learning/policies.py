@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Floats32
 from ..auction.mechanisms import MechanismLike, find_mechanism
+from ..envs.observation import Layout
 from ..envs.rivals import RivalView
 from ..envs.scales import Scales
 from ..errors import InputError, joined
@@ -187,13 +188,14 @@ def load_policies(folder: str | os.PathLike[str], market: MarketLike) -> Policie
 
 def _load_agents(root: Path, index: _Index, market: Market) -> list[Agent]:
     scales, firms = Scales.of(market), index["firms"]
+    layout = Layout.of(market, index["observe"])
     names = [firm["agent"] for firm in firms]
     classes = {name: Entry.of(name).kind for name in dict.fromkeys(names)}
     agents = seat_agents(
         names,
         [classes[name] for name in names],
         [firm["settings"] for firm in firms],
-        [make_seat(i, scales, firm["width"], **firm["seat"]) for i, firm in enumerate(firms)],
+        [make_seat(i, scales, layout, **firm["seat"]) for i, firm in enumerate(firms)],
     )
     for agent in distinct(agents):
         saved = firms[agent.seat.firm]

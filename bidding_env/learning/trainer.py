@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Floats
 from ..auction.settlement import Settlement, deviation_profits
 from ..envs.engine import Engine
+from ..envs.observation import Layout
 from ..envs.streams import Streams
 from .agent import InformedAgent, Team, Transition, distinct, make_seat, seats_of
 from .bidders import Bidders, own_part, probe
@@ -40,15 +41,17 @@ class Trainer:
         self.engine, self.plan, self.env_seconds = engine, plan, 0.0
         engine.seed(Streams.key(rng, engine.num_envs))
         seeds = rng.choice(2**31, len(plan.names), replace=False).tolist()
+        layout = Layout.of(engine.market, engine.observe)
         seats = [
             make_seat(
                 firm,
                 engine.scales,
-                engine.width,
+                layout,
                 num_envs=engine.num_envs,
                 steps=plan.steps,
                 discount=plan.discount,
                 seed=seed,
+                baseline=plan.baselined[firm],
             )
             for firm, seed in enumerate(seeds)
         ]
@@ -130,7 +133,7 @@ class Trainer:
         return profits * engine.reward_scale
 
     def unchanged_firms(self) -> list[int]:
-        """The learners that act exactly as they did before training, on a few fixed observations."""
+        """The learners that act just as they did untrained, on a few fixed observations."""
         return sorted(
             seat.firm
             for agent, untrained in zip(self._bidders.learners, self._untrained, strict=False)

@@ -13,6 +13,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from bidding_agents import sb3
 from bidding_env import BatchEnv, InputError, Transition, load_market, load_policies, train
+from bidding_env.envs.observation import Layout
 from bidding_env.envs.scales import Scales
 from bidding_env.learning.agent import make_seat
 
@@ -68,7 +69,9 @@ def test_one_model_taking_turns_learns_exactly_as_it_would_alone():
         def step(self, action):
             return np.float32([0.5]), -(float(action[0] - 0.3) ** 2), False, False, {}
 
-    seat = make_seat(0, Scales.of(PAPER), 1, num_envs=4, steps=8, discount=0.9, seed=3)
+    seat = make_seat(
+        0, Scales.of(PAPER), Layout(("demand",)), num_envs=4, steps=8, discount=0.9, seed=3
+    )
     agent = sb3.PPO(seat, noise=0, scale_rewards=False, n_steps=4)
     plain = agent.algorithm("MlpPolicy", DummyVecEnv([Hill] * 4), **agent._arguments())
     plain.set_logger(sb3.Logger(None, []))
