@@ -1,34 +1,46 @@
 """Every firm in many markets at once, as arrays."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Floats32
 from ..auction.mechanisms import MechanismLike
-from ..errors import integer
+from ..errors import InputError, integer
+from ..readers import MarketLike
+from .actions import brief
 from .engine import Engine
-from .info import batch_info
-from .render import METADATA, checked_mode, render
+from .info import Info, batch_info
+from .render import METADATA, Frame, checked_mode, render
 from .streams import Streams
 
 
 class BatchEnv:
-    """`step(actions[num_envs, firms, 1])` plays a round in every copy.
+    """`step(actions[num_envs, firms, numbers])` plays a round in every copy.
 
     It returns observations `[num_envs, firms, features]`, rewards `[num_envs, firms]`, the two
     flags `[num_envs]`, and an info of arrays. The step that ends the episodes also restarts them:
     its info still describes the round played, and holds the last observations as `final_obs`.
 
-    Actions, observations and options are those of `BiddingEnv`. `scales` maps actions to bids.
+    Actions, observations and options are those of `BiddingEnv`.
+
+    Attributes:
+        action_mask: `[firms, numbers]`, true where a firm uses that number of its action. The rest
+            pad it to the width of the firm that has most, and are ignored.
+        scales: maps scaled actions to bids.
+        grid: the scaled action for each discrete one, with `action="discrete"`.
+        layout: names the entries of an observation.
     """
 
     metadata = METADATA
 
     def __init__(
         self,
-        market: Any = "paper",
+        market: MarketLike = "paper",
         num_envs: int = 1,
         *,
         mechanism: MechanismLike = None,
@@ -36,31 +48,39 @@ class BatchEnv:
         **options: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        self._engine = engine = Engine(market, mechanism, num_envs, **options)
+        self.engine = engine = Engine(market, mechanism, num_envs, **options)
         self.market, self.scales = engine.market, engine.scales
         self.num_envs, self.num_firms = engine.num_envs, engine.firms
         self.reward_scale = engine.reward_scale
-        own = engine.action_space(0)
-        highs = [engine.action_space(i).high for i in range(engine.firms)]
-        self.single_action_space = type(own)(own.low[0], np.array(highs), (engine.firms, 1))
+        self.layout, self.grid = engine.layout, engine.actions.grid
+        sizes = np.array(engine.actions.sizes)
+        self.action_mask = np.arange(sizes.max()) < sizes[:, None]
+        self.single_action_space = engine.actions.padded_space()
         self.single_observation_space = batch_space(engine.observation_space(), engine.firms)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
-        engine.seed(Streams.key(np.random.default_rng(), num_envs))
+        self.state_space = spaces.Box(-1, 1, (num_envs, engine.firms * engine.width), np.float32)
+        # It can be stepped at once, yet still counts as unseeded at its first reset.
+        engine.streams.state[:] = Streams.key(np.random.default_rng(), num_envs)
         engine.reset()
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Floats32, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Mapping[str, object] | None = None
+    ) -> tuple[Floats32, Info]:
+        """Start an episode in every copy."""
         if seed is not None:
             generator = np.random.default_rng(integer("seed", seed, 0, 2**128))
-            self._engine.seed(Streams.key(generator, self.num_envs))
-        return self._engine.reset(), batch_info(self._engine, None)
+            self.engine.seed(Streams.key(generator, self.num_envs))
+        self.engine.streams.seed_the_rest()
+        return self.engine.reset(), batch_info(self.engine, None)
 
-    def step(self, actions: Any) -> tuple[Floats32, Floats, Bools, Bools, dict[str, Any]]:
-        engine = self._engine
-        bids = np.empty(engine.shape, order="F")
-        engine.place(actions, engine.everyone, bids)
+    def step(self, actions: ArrayLike) -> tuple[Floats32, Floats, Bools, Bools, Info]:
+        """Play a round in every copy."""
+        engine = self.engine
+        bids = np.empty(engine.bids.shape, order="F")
+        engine.place(
+            actions if engine.actions.one_each else self._flat(actions), engine.everyone, bids
+        )
         settled, rewards, ended = engine.step(bids)
         info = batch_info(engine, settled)
         terminated, truncated = np.zeros((2, self.num_envs), dtype=bool)
@@ -70,9 +90,26 @@ class BatchEnv:
             engine.reset()
         return engine.observations, rewards, terminated, truncated, info
 
-    def render(self) -> Any:
+    def _flat(self, actions: ArrayLike) -> Floats:
+        shape = self.num_envs, *self.action_mask.shape
+        try:
+            padded = np.asarray(actions, dtype=np.float64)
+            if padded.shape != shape:
+                raise ValueError
+        except (TypeError, ValueError):
+            raise InputError(
+                f"the action is {brief(actions)}; give one of shape {shape}: copies, firms, and "
+                "the numbers of the firm that has most"
+            ) from None
+        return padded[:, self.action_mask]
+
+    def state(self) -> Floats32:
+        """Every firm's observation side by side, a row per copy, for a centralised critic."""
+        return self.engine.observations.copy().reshape(self.num_envs, -1)
+
+    def render(self) -> Frame:
         """The first copy."""
-        return render(self._engine, self.render_mode)
+        return render(self.engine, self.render_mode)
 
     def close(self) -> None:
         """There is nothing to release."""

@@ -1,67 +1,35 @@
 """The engine behind every env: a batch of markets, their clocks, and what each firm sees."""
 
+import functools
 import inspect
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Literal
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Bools, Floats, Floats32, Ints, broadcast_copy
 from ..auction.budget import next_phi
 from ..auction.mechanisms import MechanismLike, find_mechanism
-from ..auction.settlement import Settlement, account, checked_bids, clear
-from ..compiled import kernel
+from ..auction.settlement import Settlement, account, clear
 from ..equilibria.outcome import firm_prices
 from ..equilibria.phi import resolve_phi
-from ..errors import InputError, choice, integer
-from ..model.demand import LoadProfile, RandomDemand
-from ..model.market import Market
+from ..errors import InputError, choice, integer, unknown
 from ..readers import MarketLike, load_market
-from . import scales
+from .actions import Actions, ActionSpace
+from .observation import OBSERVATIONS as OBSERVATIONS
+from .observation import Layout, Observer, report
+from .scales import Scales
+from .schedule import Schedule
 from .streams import Streams
 
-OBSERVATIONS = ("demand", "public", "bids")
 MAX_ENTRIES = 50_000_000
 _EVERY = slice(None)
 
 
-@kernel
-def _report(
-    net_profit: Floats,
-    bids: Floats,
-    dispatch: Floats,
-    prices: Floats,
-    demand: Floats,
-    units: Floats,
-    first_rival: int,
-    clock: Ints,
-    horizon: int,
-    observations: Floats32,
-    rewards: Floats,
-) -> int:
-    """Fill in rewards and observations, advance the clocks, and count the episodes that end."""
-    markets, firms, width = observations.shape
-    ended, by_bus = 0, len(prices) > markets
-    for k in range(markets):
-        clock[k] += 1
-        ended += 1 if clock[k] >= horizon else 0
-    for i in range(firms):
-        scale, usual_price, usual_bid = units[0, i], units[1, i], units[2, i]
-        local = prices[i * markets :] if by_bus else prices
-        for k in range(markets):
-            rewards[k, i] = net_profit[k, i] * scale
-            observations[k, i, 0] = 0.0
-        for k in range(markets if width > 1 else 0):
-            price, bid = max(local[k], 0.0), bids[k, i]
-            observations[k, i, 1] = (price - usual_price) / (price + usual_price)
-            observations[k, i, 2] = (bid - usual_bid) / (bid + usual_bid)
-            observations[k, i, 3] = min(dispatch[k, i] * (2 / demand[k]) - 1, 1.0)
-    for k in range(markets if width > first_rival else 0):
-        for i in range(firms):
-            for j in range(firms - 1):
-                bid = bids[k, j if j < i else j + 1]
-                observations[k, i, first_rival + j] = (bid - units[2, i]) / (bid + units[2, i])
-    return ended
+class UnknownOptionError(InputError, TypeError):
+    """Libraries such as TorchRL try an option, and drop it only if they get Python's own error."""
 
 
 class Engine:
@@ -71,15 +39,21 @@ class Engine:
         market: a `Market`, a preset's name or a file.
         mechanism: a name, a `Mechanism` or a payment function; by default the market's.
         rounds: per episode. One round terminates; more are truncated.
-        observe: `demand`, `public` (also the last price, and the firm's own last bid and share),
-            or `bids` (also its rivals' last bids).
-        action: `scaled`, in [-1, 1], or `bid`.
-        reward: `scaled` or `profit`.
+        independent: whether each episode starts afresh. Otherwise the last bids, which best
+            responders answer, and an online phi carry on until a copy is seeded.
+        observe: `demand`, `public` or `bids`; see `Layout`.
+        identity: whether a firm also observes which firm it is.
+        action: `scaled`, in [-1, 1]; `discrete`, on a grid of those; or the `bid` itself.
+        grid_size: the number of discrete actions, 61 unless given.
+        bid_range: `wide` or `narrow`; see `Scales`.
+        reward: net profit, `scaled` by `Scales.reward`; 100 times that, `percent`; or `profit`.
         period: `train` or `test`, of a load profile.
         **market_options: for `load_market`, such as `phi` or `demand_range`.
 
-    The last bids, which best responders answer, and an online phi carry on from one episode to
-    the next. Seeding a copy starts it afresh.
+    Attributes:
+        bids: the last round's, `[markets, columns]`.
+        demand, phi, observations: the coming round's.
+        rows: the coming round's rows of the load table, where they are known.
     """
 
     def __init__(
@@ -89,133 +63,126 @@ class Engine:
         num_envs: int = 1,
         *,
         rounds: int = 100,
+        independent: bool = False,
         observe: str = "public",
+        identity: bool = False,
         action: str = "scaled",
+        grid_size: int | None = None,
+        bid_range: str = "wide",
         reward: str = "scaled",
         period: str = "train",
         **market_options: Any,
     ) -> None:
-        self.market = market = _load(market, market_options)
+        _check_names(market_options)
+        self.market = market = load_market(market, **market_options)
         self.mechanism = find_mechanism(mechanism, market)
         self.num_envs, self.firms = integer("num_envs", num_envs), len(market.firms)
-        self.rounds = integer("rounds", rounds)
-        self.observe = choice("observe", observe, OBSERVATIONS)
-        self._scaled_actions = choice("action", action, ("scaled", "bid")) == "scaled"
-        self.online = market.phi == "online"
-        self._first_rival = 4 + self.online
-        self.width = self.width_of(observe)
-        if num_envs * self.firms * self.width > MAX_ENTRIES:
+        self.rounds, self.independent = integer("rounds", rounds), _flag("independent", independent)
+        self.observe, self.layout = observe, Layout.of(market, observe, _flag("identity", identity))
+        self.width = self.layout.width
+        self.scales = Scales.of(market, bid_range)
+        if num_envs * max(self.firms * self.width, len(self.scales.top)) > MAX_ENTRIES:
             raise InputError(
                 f"num_envs is {num_envs:,} with {self.firms:,} firms, past the limit of "
-                f"{MAX_ENTRIES:,} observed numbers a round; use fewer copies"
+                f"{MAX_ENTRIES:,} observed or bid numbers a round; use fewer copies"
             )
-        self.scales = own = scales.Scales.of(market)
-        scaled_rewards = choice("reward", reward, ("scaled", "profit")) == "scaled"
-        self.reward_scale = own.reward if scaled_rewards else np.ones(self.firms)
-        self._units = np.array([self.reward_scale, own.price, own.top / 10])
-        self._order: Any = "F" if num_envs > 1 else "C"  # the layout that `_report` fills fastest
+        self.actions = Actions(market, self.scales, action, grid_size)
+        self.place = self.actions.place
+        scaled = self.scales.reward
+        rewards = {"scaled": scaled, "percent": 100 * scaled, "profit": np.ones(self.firms)}
+        self.reward_scale = rewards[choice("reward", reward, rewards)]
+        self._observer = Observer(market, self.layout, self.scales, self.reward_scale)
+        # The memory order that `report` fills fastest.
+        self._order: Literal["F", "C"] = "F" if num_envs > 1 else "C"
         self.everyone = np.arange(self.firms)
 
-        uses_phi = self.mechanism.traits.uses_phi
+        self.online, uses_phi = market.phi == "online", self.mechanism.traits.uses_phi
         self._learns_phi = self.online and uses_phi
         self._first_phi = resolve_phi(market) if uses_phi and not self.online else 0.0
-        self._load, self._hours = market.load, np.empty(0)
-        choice("period", period, ("train", "test"))
-        if isinstance(market.load, LoadProfile):
-            self._hours = getattr(market.load, period)
+        self._opening = self.scales.to_bid(0.0)
 
-        self.shape = shape = self.num_envs, self.firms
-        self._seen_shape = *shape, self.width
-        self._opening = own.to_bid(np.zeros(self.firms))
+        self.shape = self.num_envs, self.firms
+        self._seen_shape = *self.shape, self.width
         self.streams = Streams(num_envs)
-        self.bids, self.phi = (
-            broadcast_copy(self._opening, shape),
-            broadcast_copy(self._first_phi, shape),
-        )
+        self._schedule = Schedule(market, period, self.streams)
+        self.bids = broadcast_copy(self._opening, (num_envs, len(self._opening)))
+        self.phi = broadcast_copy(self._first_phi, self.shape)
         self.demand, self.deficit = np.full(num_envs, market.demand), np.zeros(num_envs)
-        self.clock, self._hour = np.zeros((2, num_envs), dtype=np.int64)
+        self.rows: Ints | None = None
+        self.clock = np.zeros(num_envs, dtype=np.int64)
         self.observations = np.zeros(self._seen_shape, dtype=np.float32)
         self.last: Settlement | None = None
+        self._remake = functools.partial(
+            Engine, market, mechanism, rounds=rounds, independent=independent, observe=observe,
+            identity=identity, action=action, grid_size=grid_size, bid_range=bid_range,
+            reward=reward, period=period,
+        )  # fmt: skip
 
-    def width_of(self, observe: str) -> int:
-        """Each kind of observation is the start of the next, so its length identifies it."""
-        public = self._first_rival
-        return {"demand": 1, "public": public, "bids": public + self.firms - 1}[observe]
+    def resized(self, num_envs: int) -> "Engine":
+        """A new engine with the same options."""
+        return self._remake(num_envs)
 
-    def observation_space(self, width: int | None = None) -> spaces.Box:
-        return spaces.Box(-1.0, 1.0, (width or self.width,), np.float32)
+    def observation_space(self) -> spaces.Box:
+        return self.layout.space()
 
-    def action_space(self, firm: int) -> spaces.Box:
-        if self._scaled_actions:
-            return spaces.Box(-1.0, 1.0, (1,), np.float32)
-        return spaces.Box(0.0, np.float32(self.scales.top[firm]), (1,), np.float32)
+    def action_space(self, firm: int) -> ActionSpace:
+        return self.actions.space(firm)
 
-    def seed(self, keys: Any, chosen: Bools | slice = _EVERY) -> None:
+    def seed(self, keys: ArrayLike, chosen: Bools | slice = _EVERY) -> None:
         """Start the chosen copies afresh, with `Streams.key`s."""
-        self.streams.state[chosen] = keys
+        self.streams.seed(keys, chosen)
+        self._forget(chosen)
+
+    def _forget(self, chosen: Bools | slice) -> None:
         self.bids, self.phi = self.bids.copy(), self.phi.copy("F")
         self.bids[chosen], self.phi[chosen] = self._opening, self._first_phi
         self.deficit[chosen] = 0.0
 
-    def hold_demand(self, levels: Floats) -> None:
-        """Keep each copy's demand at a given level from now on."""
-        self.demand, self._load = broadcast_copy(levels, self.demand.shape), None
+    def follow(self, demand: ArrayLike, rows: ArrayLike | None = None) -> None:
+        """From now on play `demand[rounds, copies]` in order, and start again at its end.
+
+        Each step moves on by a round, and a reset does not. `rows` are the same rounds' rows of
+        the load table, which set what is available.
+        """
+        self._schedule.follow(demand, rows)
+        self.observations = self.observations.copy("K")
+        self._announce(_EVERY)
+
+    def hold_demand(self, levels: ArrayLike, rows: ArrayLike | None = None) -> None:
+        """Keep each copy at a given demand, and row of the load table, from now on."""
+        self.follow(
+            np.reshape(levels, (1, -1)), None if rows is None else np.reshape(rows, (1, -1))
+        )
 
     def reset(self, chosen: Bools | slice = _EVERY) -> Floats32:
         """Start a new episode in the chosen copies, and return everyone's observations."""
+        if self.independent:
+            self._forget(chosen)
         self.clock[chosen] = 0
-        if isinstance(self._load, LoadProfile):
-            self._hour[chosen] = self.streams.uniform(1, chosen)[:, 0] * len(self._hours)
+        self._schedule.restart(chosen)
         self.observations = self.observations.copy("K")
-        self.observations[chosen] = -1.0
-        self.observations[chosen, :, 0] = 0.0
+        self.observations[chosen] = self._observer.opening
         self._announce(chosen)
         return self.observations
-
-    def place(self, actions: Any, firms: Ints, bids: Floats) -> None:
-        """Turn `actions[markets, len(firms)]` into those firms' columns of `bids`."""
-        try:
-            values = np.ascontiguousarray(actions)
-            if values.dtype.char not in "fd":
-                values = values.astype(np.float64)
-            if self.num_envs > 1 and len(values) != self.num_envs:
-                raise ValueError  # reshaping would scramble an array with a row per firm
-            values = values.reshape(self.num_envs, len(firms))
-        except (TypeError, ValueError):
-            raise InputError(
-                f"the action is {_brief(actions)}; give a row for each of {self.num_envs} "
-                f"market(s), with one number for each of {len(firms)} firm(s)"
-            ) from None
-        if not self._scaled_actions:
-            bids[:, firms] = values
-            checked_bids(self.market, bids)
-            return
-        broken = scales.place_bids(values, firms, self.scales.knee, self.scales.rate, bids)
-        if broken >= 0:
-            raise InputError(
-                f"the action of firm_{broken} ({self.market.firms[broken].name}) is nan; give a "
-                "number from -1 to 1"
-            )
 
     def step(self, bids: Floats) -> tuple[Settlement, Floats, int]:
         """Play a round. Return it, the rewards, and how many episodes it ends.
 
         Every array that this sets or returns is new, so callers may hand them out uncopied.
         """
-        market, mechanism = self.market, self.mechanism
+        market, mechanism, observer = self.market, self.mechanism, self._observer
         clearing = clear(market.auction, mechanism, bids, self.demand, self.phi)
         self.last = settled = account(market, mechanism, clearing)
-        self.bids = bids = clearing.bids
+        self.bids = clearing.bids
         self.observations = np.empty(self._seen_shape, np.float32, self._order)
         rewards = np.empty(self.shape, np.float64, self._order)
-        ended = _report(
+        ended = report(
             settled.net_profit,
-            bids,
+            clearing.bids,
             clearing.dispatch,
             clearing.price if market.network is None else firm_prices(market, settled).ravel("F"),
             self.demand,
-            self._units,
-            self._first_rival,
+            observer.units,
             self.clock,
             self.rounds,
             self.observations,
@@ -223,48 +190,50 @@ class Engine:
         )
         if self._learns_phi:
             self.deficit += settled.transfer.sum(axis=1)
-            self.phi = broadcast_copy(next_phi(clearing, self.deficit)[:, None], bids.shape)
-        if market.load is not None or self.online:
+            self.phi = broadcast_copy(next_phi(clearing, self.deficit)[:, None], self.shape)
+        if self._schedule.varies or self.online:
+            self._schedule.position += 1
             self._announce(_EVERY)
         return settled, rewards, ended
 
     def _announce(self, chosen: Bools | slice) -> None:
-        """Draw the coming round's demand, and show it with the coming phi."""
-        if self._load is not None:
+        """Draw the coming round, and show it."""
+        if self._schedule.varies:
             self.demand = self.demand.copy()
-        if isinstance(self._load, RandomDemand):
-            share = self.streams.uniform(1, chosen)[:, 0]
-            self.demand[chosen] = self._load.low + share * (self._load.high - self._load.low)
-        elif self._load is not None:
-            self.demand[chosen] = self._hours[self._hour[chosen] % len(self._hours)]
-            self._hour[chosen] += 1
-        if (load := self.market.load) is not None:
-            shown = np.clip((self.demand[chosen] - load.mean) / (2 * load.reach or 1.0), -1, 1)
-            self.observations[chosen, :, 0] = shown[:, None]
-        if self.online and self.width > 1:
-            self.observations[chosen, :, 4] = 2 * self.phi[chosen] - 1
+            self.demand[chosen] = self._schedule.demand(chosen)
+            self.rows = self._schedule.rows()
+        self._observer.announce(self.observations, chosen, self.demand, self.phi)
 
-    def snapshot(self, chosen: Bools) -> list[Any]:
+    def snapshot(self, chosen: Bools) -> list[NDArray[np.generic]]:
         """The state of some copies, for `restore` to undo a round in them."""
         return [values[chosen] for values in self._state()]
 
-    def restore(self, chosen: Bools, saved: list[Any]) -> None:
+    def restore(self, chosen: Bools, saved: list[NDArray[np.generic]]) -> None:
+        """Undo a round in the chosen copies, which must then be reset."""
         self.bids, self.demand, self.phi = self.bids.copy(), self.demand.copy(), self.phi.copy()
         for values, old in zip(self._state(), saved, strict=True):
             values[chosen] = old
 
-    def _state(self) -> list[Any]:
-        return [self.streams.state, self.bids, self.phi, self.demand, self.deficit, self._hour]
+    def _state(self) -> list[NDArray[np.generic]]:
+        position = self._schedule.position
+        return [self.streams.state, self.bids, self.phi, self.demand, self.deficit, position]
 
 
-def _load(market: Any, options: dict[str, Any]) -> Market:
-    known = [*inspect.signature(load_market).parameters][1:]
-    own = ["market", "mechanism", "rounds", "observe", "action", "reward", "period", "rivals"]
+def _flag(field: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{field} is {value!r}; give True or False")
+    return bool(value)
+
+
+def _check_names(options: Iterable[str]) -> None:
+    for_market = [*inspect.signature(load_market).parameters][1:] if options else []
     for name in options:
-        choice("option", name, known if name in known else [*own, "firm", *known])
-    return load_market(market, **options)
-
-
-def _brief(value: Any) -> str:
-    shape = getattr(value, "shape", None)
-    return f"of shape {shape}" if shape else repr(value)[:80]
+        if name in ("firm", "rivals"):
+            raise UnknownOptionError(
+                f"unexpected keyword argument {name!r}: this env plays every firm; for one firm "
+                "against rivals use gym.make('BiddingEnv-v1')"
+            )
+        if name not in for_market:
+            own = [*inspect.signature(Engine).parameters][:-1]
+            advice = unknown("option", name, dict.fromkeys([*own, "rivals", "firm", *for_market]))
+            raise UnknownOptionError(f"unexpected keyword argument {name!r}: {advice}")

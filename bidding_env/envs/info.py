@@ -1,6 +1,6 @@
 """A round as the `info` of an env, in market units."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -8,13 +8,14 @@ from ..auction.settlement import Settlement
 from ..equilibria.outcome import firm_prices
 from .engine import Engine
 
+Info: TypeAlias = dict[str, Any]
 PER_FIRM = ("bid", "dispatch", "revenue", "cost", "transfer", "net_profit")
 
 
-def batch_info(engine: Engine, settled: Settlement | None) -> dict[str, Any]:
+def batch_info(engine: Engine, settled: Settlement | None) -> Info:
     """Arrays over markets, and over firms where they differ. Zeros before the first round."""
     if settled is None:
-        info: dict[str, Any] = {key: np.zeros(engine.bids.shape) for key in PER_FIRM}
+        info: Info = {key: np.zeros(engine.bids.shape) for key in PER_FIRM}
         info["price"], info["demand"] = np.zeros((2, engine.num_envs))
         info["rejected"] = np.zeros(engine.num_envs, dtype=bool)
         return info
@@ -35,7 +36,7 @@ def batch_info(engine: Engine, settled: Settlement | None) -> dict[str, Any]:
     }
 
 
-def firm_batch_info(engine: Engine, settled: Settlement | None, firm: int) -> dict[str, Any]:
+def firm_batch_info(engine: Engine, settled: Settlement | None, firm: int) -> Info:
     """One firm's part of `batch_info`, with the price at its bus."""
     info = batch_info(engine, settled)
     if settled is not None and engine.market.network is not None:
@@ -45,7 +46,7 @@ def firm_batch_info(engine: Engine, settled: Settlement | None, firm: int) -> di
     }
 
 
-def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list[dict[str, Any]]:
+def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list[Info]:
     """The same as Python numbers, for an engine with one market. Slicing arrays would be slower."""
     if settled is None:
         blank = dict.fromkeys(("price", "demand", *PER_FIRM), 0.0)

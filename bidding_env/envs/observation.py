@@ -1,13 +1,15 @@
-"""The one description of what a firm observes."""
+"""What a firm observes: the one description of its entries, and the code that fills them in."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from gymnasium import spaces
 
-from ..arrays import Floats32, Ints
+from ..arrays import Bools, Floats, Floats32, Ints, Records
+from ..compiled import kernel
 from ..errors import choice
 from ..model.market import Market
+from .scales import Scales
 
 OBSERVATIONS = ("demand", "public", "bids")
 SLOTS = (
@@ -20,6 +22,12 @@ SLOTS = (
     "phi",
     "rival_bids",
     "identity",
+)
+# The slots that `report` writes. In `_UNITS` each is the place of its first entry, or -1.
+_REPORTED = ("demand", "price", "bid", "share", "rival_bids", "identity")
+_UNITS = np.dtype(
+    [(name, "f8") for name in ("reward_scale", "usual_price", "usual_bid")]
+    + [(name, "i8") for name in _REPORTED]
 )
 
 
@@ -87,3 +95,86 @@ class Layout:
 
     def space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (self.width,), np.float32)
+
+
+class Observer:
+    """Fills in the observations of one engine, `[markets, firms, entries]`.
+
+    Attributes:
+        opening: each firm's entries before the first round, apart from those that `announce` sets.
+        units: a record for each firm, which tells `report` its scales and where each slot is.
+    """
+
+    def __init__(
+        self, market: Market, layout: Layout, scales: Scales, reward_scale: Floats
+    ) -> None:
+        firms = len(market.firms)
+        self._load, self._demand = market.load, layout.slot("demand").start
+        self._phi = layout.slot("phi").start if "phi" in layout else None
+        self.opening = np.full((firms, layout.width), -1.0, dtype=np.float32)
+        self.opening[:, self._demand] = 0.0
+        if "identity" in layout:
+            self.opening[:, layout.slot("identity")] = np.eye(firms)
+        self.units = np.zeros(firms, dtype=_UNITS)
+        self.units["reward_scale"] = reward_scale
+        self.units["usual_price"], self.units["usual_bid"] = scales.price, scales.usual_bid
+        for name in _REPORTED:
+            self.units[name] = layout.slot(name).start if name in layout else -1
+
+    def announce(
+        self, observations: Floats32, chosen: Bools | slice, demand: Floats, phi: Floats
+    ) -> None:
+        """Show the coming round in the chosen copies."""
+        if (load := self._load) is not None:
+            shown = np.clip((demand[chosen] - load.mean) / (2 * load.reach or 1.0), -1, 1)
+            observations[chosen, :, self._demand] = shown[:, None]
+        if self._phi is not None:
+            observations[chosen, :, self._phi] = 2 * phi[chosen] - 1
+
+
+@kernel
+def report(
+    net_profit: Floats,
+    bids: Floats,
+    dispatch: Floats,
+    prices: Floats,
+    demand: Floats,
+    units: Records,
+    clock: Ints,
+    horizon: int,
+    observations: Floats32,
+    rewards: Floats,
+) -> int:
+    """Fill in rewards and observations, advance the clocks, and count the episodes that end.
+
+    One kernel does all three, since a call costs more than the work for a single market. `prices`
+    has one for each market, or on a network one for each firm and market, firm after firm.
+    """
+    markets, firms, _ = observations.shape
+    ended, by_bus = 0, len(prices) > markets
+    for k in range(markets):
+        clock[k] += 1
+        ended += 1 if clock[k] >= horizon else 0
+    for i in range(firms):
+        own = units[i]
+        scale, usual_price, usual_bid = own["reward_scale"], own["usual_price"], own["usual_bid"]
+        demand_slot, price_slot = own["demand"], own["price"]
+        bid_slot, share_slot = own["bid"], own["share"]
+        rivals_slot, identity_slot = own["rival_bids"], own["identity"]
+        local = prices[i * markets :] if by_bus else prices
+        for k in range(markets):
+            rewards[k, i] = net_profit[k, i] * scale
+            observations[k, i, demand_slot] = 0.0
+        for k in range(markets if price_slot >= 0 else 0):
+            price, bid = max(local[k], 0.0), bids[k, i]
+            observations[k, i, price_slot] = (price - usual_price) / (price + usual_price)
+            observations[k, i, bid_slot] = (bid - usual_bid) / (bid + usual_bid)
+            observations[k, i, share_slot] = min(dispatch[k, i] * (2 / demand[k]) - 1, 1.0)
+        for j in range(firms - 1 if rivals_slot >= 0 else 0):
+            for k in range(markets):
+                bid = bids[k, j if j < i else j + 1]
+                observations[k, i, rivals_slot + j] = (bid - usual_bid) / (bid + usual_bid)
+        for j in range(firms if identity_slot >= 0 else 0):
+            for k in range(markets):
+                observations[k, i, identity_slot + j] = i == j
+    return ended

@@ -3,16 +3,27 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Floats32
+from ..arrays import Floats, Floats32, Ints
 from ..auction.settlement import Settlement
 from ..errors import choice, integer
-from .engine import OBSERVATIONS, Engine
+from .engine import Engine
+from .observation import OBSERVATIONS, Layout
 from .rivals import RivalsLike, TrainedRivals, find_rivals
 
 
 class OneFirm:
-    def __init__(
+    """The part of an env that seats a learner among its rivals.
+
+    Attributes:
+        firm: the learner's position in the market.
+        rivals: who bids for the other firms. Its `name` says how.
+        layout: names the entries of an observation.
+        reward_scale: what net profit is multiplied by.
+    """
+
+    def _seat(
         self,
         num_envs: int,
         firm: int | str,
@@ -24,25 +35,35 @@ class OneFirm:
         if isinstance(rivals, TrainedRivals):  # they see what they were trained on
             widest = max(observe, rivals.observe, key=OBSERVATIONS.index)
         self.engine = engine = Engine(num_envs=num_envs, observe=widest, **options)
+        self.market = market = engine.market
         if isinstance(rivals, TrainedRivals):
-            rivals.check_fit(engine.market)
+            rivals.check_fit(market)
         if isinstance(firm, str):
-            firm = engine.market.names.index(choice("firm", firm, engine.market.names))
+            firm = market.names.index(choice("firm", firm, market.names))
         self.firm = integer("firm", firm, 0, engine.firms - 1)
-        self._own, self.width = np.array([self.firm]), engine.width_of(observe)
-        # A bound method is quicker to call than its object.
-        self._rivals = find_rivals(rivals, engine, np.delete(engine.everyone, self.firm)).__call__
-        self._draws = rivals != "best-response" if isinstance(rivals, str) else True
-        self.observation_space: Any = engine.observation_space(self.width)
-        self.action_space: Any = engine.action_space(self.firm)
+        self.rivals = find_rivals(rivals, engine, np.delete(engine.everyone, self.firm))
+        self.layout = Layout.of(market, observe, "identity" in engine.layout)
+        self.reward_scale = float(engine.reward_scale[self.firm])
+        self._own, self._scales = np.array([self.firm]), engine.scales.for_firm(self.firm)
+        self._entries = slice(None) if widest == observe else self.layout.within(engine.layout)
 
-    def observations(self) -> Floats32:
-        return self.engine.observations[:, self.firm, : self.width].copy()
+    def bid_of(self, action: ArrayLike) -> float | Floats:
+        """The bid that a scaled or discrete action stands for; for a batch, a bid for each."""
+        bids = self._scales.to_bid(self.engine.actions.scaled(action))
+        return bids.item() if bids.size == 1 else bids.reshape(len(bids), -1).squeeze(axis=1)
 
-    def step(self, actions: Any) -> tuple[Settlement, Floats, int]:
-        engine = self.engine
-        if self._draws:  # a bad action must fail before rivals use up random numbers
+    def action_of(self, bid: ArrayLike) -> Floats32 | Ints:
+        """The scaled action that stands for a bid, or the nearest discrete one."""
+        action, grid = self._scales.to_action(bid), self.engine.actions.grid
+        if grid is None:
+            return action.astype(np.float32)
+        nearest = np.rint((np.clip(action, -1, 1) + 1) / 2 * (len(grid) - 1))
+        return nearest.astype(np.int64).squeeze()
+
+    def _play(self, actions: ArrayLike) -> tuple[Settlement, Floats, int]:
+        engine, rivals = self.engine, self.rivals
+        if rivals.draws:  # a bad action must fail before rivals use up random numbers
             engine.place(actions, self._own, engine.bids.copy())
-        bids = self._rivals(engine.bids)
+        bids = rivals.bid(engine.bids)
         engine.place(actions, self._own, bids)
         return engine.step(bids)

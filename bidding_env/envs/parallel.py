@@ -5,74 +5,83 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 from pettingzoo import ParallelEnv
 
-from ..arrays import Floats32
+from ..arrays import Floats, Floats32
 from ..auction.mechanisms import MechanismLike
 from ..errors import InputError, integer
+from ..readers import MarketLike
+from .actions import ActionSpace, brief
 from .engine import Engine
-from .info import firm_infos
-from .render import METADATA, checked_mode, render
+from .info import Info, firm_infos
+from .render import METADATA, Frame, checked_mode, render
 from .streams import Streams
 
 
 class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
     """The agents are `firm_0`, `firm_1`, ... in the market's order, and all stay to the end.
 
-    Actions, observations, infos and options are those of `BiddingEnv`. `scales` maps actions to
-    bids.
+    Actions, observations, infos and options are those of `BiddingEnv`.
+
+    Attributes:
+        scales: maps scaled actions to bids.
+        grid: the scaled action for each discrete one, with `action="discrete"`.
+        layout: names the entries of an observation.
     """
 
-    metadata: dict[str, Any] = {**METADATA, "name": "bidding_v0"}  # noqa: RUF012
+    metadata = {**METADATA, "name": "bidding_v0"}  # noqa: RUF012
 
     def __init__(
         self,
-        market: Any = "paper",
+        market: MarketLike = "paper",
         mechanism: MechanismLike = None,
         *,
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        self._engine = engine = Engine(market, mechanism, 1, **options)
+        self.engine = engine = Engine(market, mechanism, 1, **options)
         self.market, self.scales = engine.market, engine.scales
+        self.layout, self.grid = engine.layout, engine.actions.grid
         self._firms = range(engine.firms)
         self.possible_agents = [f"firm_{i}" for i in self._firms]
         self.agents: list[str] = []
         self._all_or_none = [dict.fromkeys(self.possible_agents, flag) for flag in (False, True)]
         self.observation_spaces = {a: engine.observation_space() for a in self.possible_agents}
         self.action_spaces = {a: engine.action_space(i) for i, a in enumerate(self.possible_agents)}
-        engine.seed(Streams.key(np.random.default_rng()))
+        self.state_space = spaces.Box(-1.0, 1.0, (engine.firms * engine.width,), np.float32)
 
     def observation_space(self, agent: str) -> spaces.Box:
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> spaces.Box:
+    def action_space(self, agent: str) -> ActionSpace:
         return self.action_spaces[agent]
 
     def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Floats32], dict[str, dict[str, Any]]]:
-        engine = self._engine
+        self, seed: int | None = None, options: Mapping[str, object] | None = None
+    ) -> tuple[dict[str, Floats32], dict[str, Info]]:
+        engine = self.engine
         if seed is not None:
             engine.seed(Streams.key(np.random.default_rng(integer("seed", seed, 0, 2**128))))
+        engine.streams.seed_the_rest()
         self.agents = agents = self.possible_agents.copy()
         observations, infos = engine.reset()[0], firm_infos(engine, None, self._firms)
         return dict(zip(agents, observations, strict=True)), dict(zip(agents, infos, strict=True))
 
-    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
-        engine, agents = self._engine, self.agents
+    def step(self, actions: Mapping[str, ArrayLike]) -> tuple[Info, ...]:
+        engine, agents = self.engine, self.agents
         if not agents:
             raise InputError("no episode is under way; call reset")
         try:
-            joint: Any = [*map(actions.__getitem__, agents)]
+            each = [*map(actions.__getitem__, agents)]
         except KeyError as error:
             raise InputError(f"the actions have none for {error}; give one for each firm") from None
         try:
-            joint = np.array(joint)
+            joint = np.array(each) if engine.actions.one_each else self._joined(each)
         except ValueError:  # plain numbers mixed with arrays
-            joint = np.hstack(joint)
-        bids = np.empty(engine.shape)
+            joint = self._joined(each)
+        bids = np.empty(engine.bids.shape)
         engine.place(joint, engine.everyone, bids)
         settled, rewards, ended = engine.step(bids)
         if ended:
@@ -86,8 +95,20 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
         truncated = self._all_or_none[ended and not one_shot].copy()
         return observations, earnings, terminated, truncated, infos
 
-    def render(self) -> Any:
-        return render(self._engine, self.render_mode)
+    def _joined(self, actions: list[ArrayLike]) -> Floats:
+        for agent, action, size in zip(
+            self.agents, actions, self.engine.actions.sizes, strict=True
+        ):
+            if np.size(action) != size:
+                raise InputError(f"the action of {agent} is {brief(action)}; give {size} number(s)")
+        return np.concatenate([np.ravel(action) for action in actions])
+
+    def state(self) -> Floats32:
+        """Every firm's observation side by side, for a centralised critic."""
+        return self.engine.observations.flatten()
+
+    def render(self) -> Frame:
+        return render(self.engine, self.render_mode)
 
 
 parallel_env = BiddingParallelEnv

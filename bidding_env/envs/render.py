@@ -1,15 +1,18 @@
 """The last round as text or as an image."""
 
+import io
 import warnings
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import choice
 from .engine import Engine
-from .info import PER_FIRM, batch_info
+from .info import PER_FIRM, Info, batch_info
 
-METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
+Frame: TypeAlias = str | NDArray[np.uint8] | None
+METADATA: Info = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}
 _MOST_FIRMS_DRAWN = 12
 
 
@@ -17,7 +20,7 @@ def checked_mode(mode: str | None) -> str | None:
     return None if mode is None else choice("render_mode", mode, METADATA["render_modes"])
 
 
-def render(engine: Engine, mode: str | None, copy: int = 0) -> Any:
+def render(engine: Engine, mode: str | None, copy: int = 0) -> Frame:
     if mode is None:
         return None
     clock = engine.clock[copy]
@@ -35,8 +38,7 @@ def render(engine: Engine, mode: str | None, copy: int = 0) -> Any:
     return "\n".join(lines)
 
 
-def _image(title: str, names: list[str], info: dict[str, Any]) -> Any:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
+def _image(title: str, names: list[str], info: Info) -> Frame:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 3.2), dpi=80, layout="constrained")
@@ -48,8 +50,9 @@ def _image(title: str, names: list[str], info: dict[str, Any]) -> Any:
         axes.set_yticks(-np.arange(len(shown)), [names[i] for i in shown], parse_math=False)
         axes.set_xlabel(label)
         axes.locator_params(axis="x", nbins=3)
-    canvas: Any = FigureCanvasAgg(figure)
+    image = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        canvas.draw()
-    return np.array(canvas.buffer_rgba())[:, :, :3].copy()
+        figure.savefig(image, format="rgba", dpi=figure.dpi)
+    width, height = map(int, figure.bbox.size)
+    return np.frombuffer(image.getvalue(), np.uint8).reshape(height, width, 4)[:, :, :3].copy()

@@ -1,16 +1,18 @@
 """The firms that a single learner bids against."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Floats32, Ints
+from ..arrays import Bools, Floats, Floats32, Ints
 from ..auction.dispatch import competitive_bids
 from ..auction.settlement import checked_bids
 from ..equilibria.responses import Responder
+from ..equilibria.strategy import EquilibriumBids
 from ..errors import InputError, choice
 from ..model.market import Market
 from .engine import Engine
@@ -47,15 +49,28 @@ class TrainedRivals(Protocol):
 
 
 class Rivals:
-    """Bids for some of an engine's firms."""
+    """Bids for some of an engine's firms.
+
+    Attributes:
+        name: how they bid.
+        draws: whether they may use the engine's random numbers.
+        found: for rivals at the equilibrium, whether each copy's last round had one.
+    """
+
+    name, draws = "rule", False
+    found: Bools | None = None
 
     def __init__(self, engine: Engine, firms: Ints) -> None:
         self.engine, self.firms = engine, firms
+        self.columns = engine.scales.columns_of(firms)
 
     def __call__(self, standing: Floats) -> Floats:
-        """A copy of `standing[markets, all firms]` with these firms' new bids in it."""
+        return self.bid(standing)
+
+    def bid(self, standing: Floats) -> Floats:
+        """A copy of `standing[markets, columns]` with these firms' new bids in it."""
         bids = standing.copy()
-        bids[:, self.firms] = self.own_bids(standing)
+        bids[:, self.columns] = self.own_bids(standing)
         return bids
 
     def own_bids(self, standing: Floats) -> ArrayLike:
@@ -65,47 +80,101 @@ class Rivals:
 class BestResponders(Rivals):
     """Each answers the standing bids in turn, since moving all at once can diverge."""
 
+    name = "best-response"
+
     def __init__(self, engine: Engine, firms: Ints) -> None:
         super().__init__(engine, firms)
+        # A bound method is quicker to call than its object.
         self._respond = Responder(engine.market, engine.mechanism).__call__
 
-    def __call__(self, standing: Floats) -> Floats:
+    def bid(self, standing: Floats) -> Floats:
         return self._respond(standing, self.engine.demand, self.engine.phi, self.firms, True)
 
 
-class TruthfulRivals(Rivals):
-    """Each makes its competitive bid for the round's demand, whatever others do."""
+class _UnmovedRivals(Rivals):
+    """Their bids depend on the round's demand and availability, whatever others do."""
 
     _known: tuple[bytes, Floats] | None = None
 
     def own_bids(self, standing: Floats) -> Floats:
-        demand = self.engine.demand
-        if self._known is None or self._known[0] != demand.tobytes():
-            bids = competitive_bids(self.engine.market, demand)
-            self._known = demand.tobytes(), bids[:, self.firms]
+        demand, rows = self.engine.demand, self.engine.rows
+        key = demand.tobytes() + (b"" if rows is None else rows.tobytes())
+        if self._known is None or self._known[0] != key:
+            self._known = key, self.everyones_bids(demand, rows)[:, self.columns]
         return self._known[1]
+
+    def everyones_bids(self, demand: Floats, rows: Ints | None) -> Floats:
+        raise NotImplementedError
+
+
+class TruthfulRivals(_UnmovedRivals):
+    """Each makes its competitive bid."""
+
+    name = "truthful"
+
+    def everyones_bids(self, demand: Floats, rows: Ints | None) -> Floats:
+        return competitive_bids(self.engine.market, demand)
+
+
+class EquilibriumRivals(_UnmovedRivals):
+    """Each plays its part of the mechanism's equilibrium; of several, the cheapest.
+
+    In a round for which none is known they make their competitive bids, and warn the first time.
+    """
+
+    name = "equilibrium"
+
+    def __init__(self, engine: Engine, firms: Ints) -> None:
+        super().__init__(engine, firms)
+        self._equilibria = EquilibriumBids(engine.market, engine.mechanism)
+        self.found, self._warned = np.zeros(engine.num_envs, dtype=bool), False
+        if engine.market.load is None:  # warn now, before any training is spent
+            self.own_bids(engine.bids)
+
+    def everyones_bids(self, demand: Floats, rows: Ints | None) -> Floats:
+        bids, self.found = self._equilibria(demand, rows)
+        if not (self._warned or self.found.all()):
+            self._warned, first = True, int(self.found.argmin())
+            row = None if rows is None else int(rows[first])
+            warnings.warn(
+                f"No equilibrium under {self.engine.mechanism.name} is known at a demand of "
+                f"{demand[first]:,.6g}. In such rounds the rivals make their competitive bids, "
+                "info['equilibrium_known'] is False, and the best action is only a reply to those "
+                "bids. Give other rivals, such as 'truthful', to choose for yourself. "
+                + self._equilibria.why_not(float(demand[first]), row),
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        return bids
 
 
 class RandomRivals(Rivals):
     """Each draws an action uniformly from its range."""
 
+    name, draws = "random", True
+
     def own_bids(self, standing: Floats) -> Floats:
-        actions = 2 * self.engine.streams.uniform(self.engine.firms) - 1
-        return self.engine.scales.to_bid(actions)[:, self.firms]
+        scales = self.engine.scales
+        actions = 2 * self.engine.streams.uniform(scales.slots[-1].stop) - 1
+        return scales.to_bid(actions)[:, self.columns]
 
 
 class _GivenRivals(Rivals):
-    def __init__(self, engine: Engine, firms: Ints, given: Any) -> None:
+    def __init__(self, engine: Engine, firms: Ints, given: "RivalsLike") -> None:
         super().__init__(engine, firms)
-        self._given = given
+        self._given, self.draws = given, callable(given)
+        self.name = "trained" if isinstance(given, TrainedRivals) else "function"
         if not callable(given):
-            self(engine.bids)  # refuse bad bids now, not at the first step
+            self.name = "fixed"
+            self.bid(engine.bids)  # refuse bad bids now, not at the first step
 
-    def __call__(self, standing: Floats) -> Floats:
-        engine, given, bids = self.engine, self._given, standing.copy()
-        if callable(given):
+    def bid(self, standing: Floats) -> Floats:
+        engine, bids = self.engine, standing.copy()
+        if callable(self._given):
             shown = standing.copy(), engine.demand.copy(), engine.observations
-            given = given(RivalView(self.firms, *shown, engine.streams.uniform))
+            given = self._given(RivalView(self.firms, *shown, engine.streams.uniform))
+        else:
+            given = self._given
         try:
             values = np.asarray(given, dtype=np.float64)
             for_all = values.shape[-1:] == (engine.firms,)
@@ -118,7 +187,9 @@ class _GivenRivals(Rivals):
 
 
 RivalsLike: TypeAlias = str | Sequence[float] | Floats | Callable[[RivalView], ArrayLike]
-_NAMED = {"best-response": BestResponders, "truthful": TruthfulRivals, "random": RandomRivals}
+_NAMED = {
+    kind.name: kind for kind in (EquilibriumRivals, BestResponders, TruthfulRivals, RandomRivals)
+}
 
 
 def find_rivals(rivals: RivalsLike, engine: Engine, firms: Ints) -> Rivals:

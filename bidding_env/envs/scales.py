@@ -4,88 +4,171 @@ They come from the firm's own cost and capacity, the demand and the cap: never f
 or an equilibrium. All of them follow a change of the unit of money or power.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Records
 from ..compiled import kernel
+from ..errors import choice
 from ..model.market import Market
 
 _SQUARINGS = 8
 _POWER = 2**_SQUARINGS
+# One record for each column of the bids. `action` is the firm's number that sets the column.
+_RANGE = np.dtype(
+    [("floor", "f8"), ("knee", "f8"), ("rate", "f8"), ("ceiling", "f8"), ("action", "i8")]
+)
+# One record for each firm: its columns of the bids, and the numbers in its action.
+_SPAN = np.dtype([("start", "i8"), ("stop", "i8"), ("size", "i8")])
 
 
 @dataclass(frozen=True, eq=False)
 class Scales:
-    """One entry per firm. `to_bid` and `to_action` take arrays whose last axis is the firms.
+    """The map from actions to bids, and the units of observations and rewards.
 
-    The action a in [-1, 1] is the bid `knee * ((1 + rate * (a + 1))^256 - 1)`. That is zero at -1,
-    linear up to about `knee`, and from there close to exponential up to `top`.
+    Actions and bids are flat: the firms' numbers stand side by side on the last axis. Under the
+    `slope` format each firm has one of each.
+
+    The action a in [-1, 1] sets a column of the bids to `floor + knee * (g - 1)`, kept from zero
+    to a ceiling, where `g = (1 + rate * (a + 1))^256` grows almost exponentially from 1.
 
     Attributes:
-        top: ten times the largest bid at which the firm could break even at the margin.
-        price: the firm's marginal cost at full output.
-        reward: what net profit is multiplied by: one over full output at that price.
+        top: the bid at the action 1, for each column.
+        price: each firm's marginal cost at full output.
+        reward: what each firm's net profit is multiplied by: one over full output at that price.
+        usual_bid: the bid that each firm observes as 0.
     """
 
     top: Floats
-    knee: Floats
-    rate: Floats
     price: Floats
     reward: Floats
+    usual_bid: Floats
+    ranges: Records
+    spans: Records
 
     @classmethod
-    def of(cls, market: Market) -> "Scales":
-        most = np.minimum(market.auction.capacities, market.demand)
-        least = np.minimum(most, market.demand / len(most)) / 100
-        outputs = np.ascontiguousarray(np.geomspace(least, most, 32))
-        costs = market.fleet.marginal(outputs)
-        # Output without cost has no scale of its own, so it borrows one.
-        borrowed = market.price_cap / 1000 if market.price_cap else costs[-1] / 100
-        costs = np.where(costs > 0, costs, np.where(borrowed > 0, borrowed, 1.0))
-        top = 10 * (outputs / costs).max(axis=0)
-        knee = top / 1e4
-        if market.price_cap:  # fine steps must reach the bids that push the price to the cap
-            knee = np.minimum(knee, 0.1 * most / market.price_cap)
-        rate = np.expm1(np.log1p(top / knee) / _POWER) / 2
-        return cls(top, knee, rate, costs[-1].copy(), 1 / (most * costs[-1]))
+    def of(cls, market: Market, bid_range: str = "wide") -> "Scales":
+        """The scales of every env that has these options."""
+        narrow = choice("bid_range", bid_range, ("wide", "narrow")) == "narrow"
+        return _slope_scales(market, narrow)
+
+    @property
+    def knee(self) -> Floats:
+        """For each column, the bid up to which the map is close to linear."""
+        return np.array(self.ranges["knee"], dtype=np.float64)
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        """How many numbers each firm's action has."""
+        return [int(size) for size in self.spans["size"]]
+
+    @cached_property
+    def slots(self) -> list[slice]:
+        """Each firm's part of a flat action."""
+        return [slice(*ends) for ends in pairwise(accumulate(self.sizes, initial=0))]
+
+    @cached_property
+    def columns(self) -> list[slice]:
+        """Each firm's part of the flat bids."""
+        return [slice(start, stop) for start, stop in self.spans[["start", "stop"]].tolist()]
+
+    def columns_of(self, firms: Sequence[int] | Ints) -> Ints:
+        """The columns of some firms' bids, side by side."""
+        parts = [self.columns[firm] for firm in firms]
+        return np.array([j for part in parts for j in range(part.start, part.stop)], dtype=np.int64)
 
     def for_firm(self, firm: int) -> "Scales":
-        return Scales(*(values[firm : firm + 1].copy() for values in vars(self).values()))
+        """One firm's part, which holds nothing of its rivals'."""
+        own, columns = [firm], self.columns[firm]
+        span = np.array([(0, columns.stop - columns.start, self.sizes[firm])], dtype=_SPAN)
+        units = self.price[own], self.reward[own], self.usual_bid[own]
+        return Scales(self.top[columns].copy(), *units, self.ranges[columns].copy(), span)
 
     def to_bid(self, actions: ArrayLike) -> Floats:
-        values = np.asarray(actions, dtype=np.float64)
-        shape = np.broadcast_shapes(values.shape, self.top.shape)
-        rows = np.array(np.broadcast_to(values, shape), order="C").reshape(-1, len(self.top))
-        bids = np.full(rows.shape, np.nan)
-        place_bids(rows, np.arange(len(self.top)), self.knee, self.rate, bids)
-        return bids.reshape(shape)
+        """The bids for `actions[..., numbers]`. An action outside [-1, 1] is clipped."""
+        values, count = np.asarray(actions, dtype=np.float64), self.slots[-1].stop
+        shape = np.broadcast_shapes(values.shape, (count,))
+        rows = np.array(np.broadcast_to(values, shape), order="C").reshape(-1, count)
+        bids = np.full((len(rows), len(self.top)), np.nan)
+        place_bids(rows, np.arange(len(self.spans)), self.spans, self.ranges, bids)
+        # One firm with one number takes actions of any shape, and keeps that shape.
+        return bids.reshape(shape if len(self.top) == count else (*shape[:-1], -1))
 
     def to_action(self, bids: ArrayLike) -> Floats:
         """The inverse of `to_bid`. It exceeds 1 for a bid above `top`."""
-        return np.expm1(np.log1p(np.asarray(bids) / self.knee) / _POWER) / self.rate - 1  # type: ignore[no-any-return]
+        ranges = self.ranges
+        growth = (np.asarray(bids) - ranges["floor"]) / ranges["knee"]
+        actions: Floats = np.expm1(np.log1p(growth) / _POWER) / ranges["rate"] - 1
+        return actions
+
+
+def _slope_scales(market: Market, narrow: bool) -> Scales:
+    """Slopes run from zero to a multiple of the largest at which the firm breaks even.
+
+    No best response lies above that slope, since price would be below marginal cost.
+    """
+    most = np.minimum(market.auction.capacities, market.demand)
+    outputs, costs = _marginal_costs(market, most)
+    break_even, price = (outputs / costs).max(axis=0), costs[-1].copy()
+    top = 10 * break_even
+    knee, usual_bid = top / 1e4, top / 10
+    if narrow:
+        peak = max(market.demand, market.load.mean + market.load.reach if market.load else 0.0)
+        outputs, costs = _marginal_costs(market, np.minimum(market.auction.capacities, peak))
+        top = 1.5 * (outputs / costs).max(axis=0)  # the margin covers kinks between the outputs
+        # Among many firms each sells little, so fine steps must reach down to an equal share.
+        shares = np.where(outputs <= market.demand / len(most), outputs / costs, 0.0)
+        knee = np.minimum(top / 30, shares.max(axis=0) / 10)
+    if market.price_cap:  # fine steps must reach the bids that push the price to the cap
+        knee = np.minimum(knee, 0.1 * most / market.price_cap)
+    ranges, spans = np.zeros(len(top), dtype=_RANGE), np.zeros(len(top), dtype=_SPAN)
+    ranges["knee"], ranges["rate"], ranges["ceiling"] = knee, _rate(top / knee), np.inf
+    spans["start"], spans["stop"], spans["size"] = np.arange(len(top)), np.arange(len(top)) + 1, 1
+    return Scales(top, price, 1 / (most * price), usual_bid, ranges, spans)
+
+
+def _marginal_costs(market: Market, most: Floats) -> tuple[Floats, Floats]:
+    """Outputs up to `most`, and the marginal cost of each, kept above zero: `[32, firms]`."""
+    least = np.minimum(most, market.demand / len(most)) / 100
+    outputs = np.ascontiguousarray(np.geomspace(least, most, 32))
+    costs = market.fleet.marginal(outputs)
+    # Output without cost has no scale of its own, so it borrows one.
+    borrowed = market.price_cap / 1000 if market.price_cap else costs[-1] / 100
+    return outputs, np.where(costs > 0, costs, np.where(borrowed > 0, borrowed, 1.0))
+
+
+def _rate(growth: Floats) -> Floats:
+    """The rate at which `g - 1` reaches `growth` at the action 1."""
+    rate: Floats = np.expm1(np.log1p(growth) / _POWER) / 2
+    return rate
 
 
 @kernel
-def place_bids(actions: Floats, firms: Ints, knee: Floats, rate: Floats, bids: Floats) -> int:
+def place_bids(actions: Floats, firms: Ints, spans: Records, ranges: Records, bids: Floats) -> int:
     """Write the bids of `firms`, clipping actions. Return a firm whose action is NaN, or -1.
 
     Squaring is several times quicker than `exp`, and gives the same bits on every platform.
     """
-    markets, broken = len(actions), -1
-    for column in range(len(firms)):
-        i = firms[column]
-        own_rate, own_knee, unusable = rate[i], knee[i], False
-        for k in range(markets):
-            bids[k, i] = actions[k, column]
-        for k in range(markets):  # apart from the copying, this loop vectorises
-            unusable |= bids[k, i] != bids[k, i]
-            growth = own_rate * (min(max(bids[k, i], -1.0), 1.0) + 1)
-            for _ in range(_SQUARINGS):
-                growth *= 2 + growth
-            bids[k, i] = own_knee * growth
-        if unusable:
-            broken = i
+    markets, broken, first_action = len(actions), -1, 0
+    for firm in firms:
+        for j in range(spans[firm]["start"], spans[firm]["stop"]):
+            floor, knee, rate = ranges[j]["floor"], ranges[j]["knee"], ranges[j]["rate"]
+            ceiling, source = ranges[j]["ceiling"], first_action + ranges[j]["action"]
+            unusable = False
+            for k in range(markets):
+                bids[k, j] = actions[k, source]
+            for k in range(markets):  # apart from the copying, this loop vectorises
+                unusable |= bids[k, j] != bids[k, j]
+                growth = rate * (min(max(bids[k, j], -1.0), 1.0) + 1)
+                for _ in range(_SQUARINGS):
+                    growth *= 2 + growth
+                bids[k, j] = min(max(floor + knee * growth, 0.0), ceiling)
+            if unusable:
+                broken = firm
+        first_action += spans[firm]["size"]
     return broken

@@ -1,6 +1,7 @@
 """Random numbers for a batch of markets, with a stream of its own for each."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats
 
@@ -14,6 +15,19 @@ class Streams:
 
     def __init__(self, markets: int) -> None:
         self.state = np.zeros(markets, dtype=np.uint64)
+        self._seeded = np.zeros(markets, dtype=bool)
+
+    def seed(self, keys: ArrayLike, chosen: Bools | slice = slice(None)) -> None:
+        self.state[chosen], self._seeded[chosen] = keys, True
+
+    def seed_the_rest(self) -> None:
+        """Give fresh keys to the markets that have none.
+
+        An env does this at its first reset, so that copies made before then draw differently.
+        """
+        if not self._seeded.all():
+            rest = ~self._seeded
+            self.seed(self.key(np.random.default_rng(), int(rest.sum())), rest)
 
     @staticmethod
     def key(generator: np.random.Generator, count: int = 1) -> np.typing.NDArray[np.uint64]:

@@ -1,0 +1,63 @@
+"""The demand that each copy of a market meets, round after round."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import InputError, choice
+from ..model.demand import LoadProfile, RandomDemand
+from ..model.market import Market
+from .streams import Streams
+
+
+class Schedule:
+    """Draws demand at random, or walks through a table of it with a column for each copy.
+
+    Attributes:
+        varies: False while every round has the market's one demand.
+        position: each copy's row of the table.
+    """
+
+    def __init__(self, market: Market, period: str, streams: Streams) -> None:
+        choice("period", period, ("train", "test"))
+        load, self._streams, copies = market.load, streams, len(streams.state)
+        self.varies, self.position = load is not None, np.zeros(copies, dtype=np.int64)
+        self._copies = np.arange(copies)
+        self._range = load if isinstance(load, RandomDemand) else None
+        self._demand: Floats = np.array([[market.demand]])
+        self._rows: Ints | None = None
+        self._starts_anywhere = isinstance(load, LoadProfile)
+        if isinstance(load, LoadProfile):
+            self._demand = (load.train if period == "train" else load.test)[:, None]
+
+    def follow(self, demand: ArrayLike, rows: ArrayLike | None) -> None:
+        """Walk through `demand[rounds, copies]` from its first round. One column serves all."""
+        table, copies = np.array(demand, dtype=np.float64), len(self._copies)
+        if table.ndim != 2 or not len(table) or table.shape[1] not in (1, copies):
+            raise InputError(f"demand has shape {table.shape}; give (rounds, {copies})")
+        if not np.all(usable := np.isfinite(table) & (table > 0)):
+            raise InputError(f"a demand is {table[~usable][0]}; give finite numbers above 0")
+        if rows is not None and np.shape(rows) != table.shape:
+            raise InputError(f"rows has shape {np.shape(rows)}; give that of demand, {table.shape}")
+        self._demand, self._rows = table, None if rows is None else np.array(rows, dtype=np.int64)
+        self.varies, self._range, self._starts_anywhere = True, None, False
+        self.position[:] = 0
+
+    def restart(self, chosen: Bools | slice) -> None:
+        """An episode of a load profile starts at a random row."""
+        if self._starts_anywhere:
+            self.position[chosen] = self._streams.uniform(1, chosen)[:, 0] * len(self._demand)
+
+    def demand(self, chosen: Bools | slice) -> Floats:
+        """The coming round's demand in the chosen copies. A random one is drawn at each call."""
+        if (bounds := self._range) is not None:
+            return bounds.low + self._streams.uniform(1, chosen)[:, 0] * (bounds.high - bounds.low)
+        return self._demand[self._cells(chosen)]
+
+    def rows(self) -> Ints | None:
+        """The coming round's row of the load table in every copy, if it has one."""
+        return None if self._rows is None else self._rows[self._cells(slice(None))]
+
+    def _cells(self, chosen: Bools | slice) -> tuple[Ints, Ints]:
+        rounds, columns = self._demand.shape
+        return self.position[chosen] % rounds, self._copies[chosen] % columns
