@@ -6,8 +6,10 @@ from .by_name import settle as settle
 from .by_name import simultaneous_stability as simultaneous_stability
 from .by_name import solve as solve
 from .envs.batch import BatchEnv as BatchEnv
+from .envs.observation import Layout as Layout
 from .envs.parallel import parallel_env as parallel_env
 from .envs.rivals import RivalView as RivalView
+from .envs.scales import Scales as Scales
 from .equilibria.outcome import Outcome as Outcome
 from .equilibria.solve import Equilibria as Equilibria
 from .errors import BiddingError as BiddingError
@@ -15,6 +17,7 @@ from .errors import InputError as InputError
 from .errors import SolverError as SolverError
 from .learning.agent import Agent as Agent
 from .learning.agent import Seat as Seat
+from .learning.agent import Team as Team
 from .learning.agent import Transition as Transition
 from .learning.policies import Policies as Policies
 from .learning.policies import load_policies as load_policies

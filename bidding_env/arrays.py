@@ -18,3 +18,11 @@ def broadcast_copy(values: ArrayLike, shape: tuple[int, ...]) -> Floats:
     result = np.empty(shape)
     result[...] = values
     return result
+
+
+def sum_of_others(values: Floats) -> Floats:
+    """Each row's sum less each entry. Subtracting would lose all beside one large entry."""
+    others = np.zeros(values.shape)
+    others[:, 1:] = np.cumsum(values[:, :-1], axis=1)
+    others[:, :-1] += np.cumsum(values[:, :0:-1], axis=1)[:, ::-1]
+    return others

@@ -9,11 +9,20 @@ import pytest
 import bidding_env
 
 PACKAGE = Path(bidding_env.__file__).parent
-BASICS = ["__version__", "arrays", "errors", "progress", "records", "roots"]
+BASICS = ["__version__", "arrays", "errors", "progress", "records", "roots", "wording"]
 # Each folder, and the folders that it may import.
 LAYERS = {"model": [], "auction": ["model", "compiled"]}
 LAYERS["readers"] = LAYERS["equilibria"] = ["auction", *LAYERS["auction"]]
-for folder in ("envs", "learning", "studies", "reports", "cli"):
+for folder in (
+    "envs",
+    "repeated",
+    "learning",
+    "judging",
+    "evaluation",
+    "studies",
+    "reports",
+    "cli",
+):
     LAYERS[folder] = [*LAYERS, "compiled"]
 
 

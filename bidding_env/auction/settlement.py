@@ -10,16 +10,17 @@ from ..compiled import kernel
 from ..errors import InputError
 from ..model.fleet import CostTable
 from ..model.market import Market
+from ..model.offers import bounds_of, totals
 from ..model.public import Auction
+from .bids import LARGEST_BID, RUNAWAY_BID, SMALLEST_BID, checked_bids
 from .clearing import Clearing
+from .dispatch import cheapest_outputs
 from .mechanisms.base import Mechanism, Pays
+from .offers_clearing import clear_offers
 from .one_bus import clear_deviations, clear_one_bus
-from .true_costs import fill_costs, for_fleet
+from .true_costs import fill_costs, for_fleet, plant_costs
 
-# Outside this range, squares of bids and prices overflow.
-SMALLEST_BID, LARGEST_BID = 1e-100, 1e100
-# Firms without costs outbid each other until the limit stops them, which is no equilibrium.
-RUNAWAY_BID = LARGEST_BID / 2
+__all__ = ["LARGEST_BID", "RUNAWAY_BID", "SMALLEST_BID", "checked_bids"]
 
 
 @dataclass(slots=True, eq=False)
@@ -63,10 +64,18 @@ def _account(
 
 
 def clear(
-    auction: Auction, mechanism: Mechanism, bids: Floats, demand: Floats, phi: Floats
+    auction: Auction,
+    mechanism: Mechanism,
+    bids: Floats,
+    demand: Floats,
+    phi: Floats,
+    available: Floats | None = None,
 ) -> Clearing:
     """Screen the bids and clear them. No true cost enters."""
-    bids = mechanism.accept(bids, demand)
+    bids = mechanism.screen(bids, demand, available)
+    if available is not None or auction.format.by_plant:
+        return clear_offers(auction, bids, demand, phi, available, mechanism.traits.needs_absences)
+    # Slopes at fixed capacities have kernels of their own, which are several times as fast.
     if auction.network is None:
         return clear_one_bus(auction, bids, demand, phi)
     from .dc.power_flow import clear_network
@@ -80,14 +89,30 @@ def account(market: Market, mechanism: Mechanism, clearing: Clearing) -> Settlem
         payments = _checked_payments(mechanism, clearing)
     else:
         payments = np.asfortranarray(mechanism.payments(clearing))
-    fleet = market.fleet
-    cost, transfer, net_profit, unusual = for_fleet(fleet, _account)(
-        fleet.table, payments, clearing.dispatch, clearing.revenue
-    )
+    if clearing.outputs is None:
+        cost, transfer, net_profit, unusual = for_fleet(market.fleet, _account)(
+            market.fleet.table, payments, clearing.dispatch, clearing.revenue
+        )
+    else:
+        cost, transfer = (
+            _true_costs(market, clearing, clearing.outputs),
+            payments - clearing.revenue,
+        )
+        unusual = True
     if unusual:
         _correct_transfers(market, mechanism, clearing, transfer)
         net_profit = clearing.revenue - cost + transfer
     return Settlement(clearing, cost, transfer, net_profit)
+
+
+def _true_costs(market: Market, clearing: Clearing, outputs: Floats) -> Floats:
+    plants, kind = market.plants, market.auction.format
+    if kind.by_plant:
+        return plant_costs(
+            plants.fleet.table, outputs, bounds_of(kind.segments.plant), plants.owner
+        )
+    offers = plants.true_offers(len(outputs), clearing.available)
+    return totals(offers.cost(cheapest_outputs(offers, clearing.dispatch)), offers.owner)
 
 
 def _correct_transfers(
@@ -97,6 +122,8 @@ def _correct_transfers(
     # The price alone does not show a rejection, since on a network 0 can be a real price.
     transfer[(clearing.price == 0) & ~clearing.dispatch.any(axis=1)] = 0.0
     undefined = ~np.isfinite(transfer)
+    if not undefined.any():
+        return
     for _, firm in np.argwhere(undefined & (clearing.cost_without < np.inf)):
         raise InputError(
             f"the mechanism {mechanism.name} pays {market.firms[firm].name} an amount that is not "
@@ -108,21 +135,31 @@ def _correct_transfers(
 def _checked_payments(mechanism: Mechanism, clearing: Clearing) -> Floats:
     with np.errstate(all="ignore"):  # `account` names the firm if a payment is not finite
         payments = np.array(mechanism.payments(clearing), dtype=np.float64, order="F")
-    if payments.shape != clearing.bids.shape:
+    if payments.shape != clearing.dispatch.shape:
         raise InputError(
             f"the mechanism {mechanism.name} returned payments of shape {payments.shape}; "
-            f"return {clearing.bids.shape}: a row per market and a column per firm"
+            f"return {clearing.dispatch.shape}: a row per market and a column per firm"
         )
     return payments
 
 
 def settle_batch(
-    market: Market, mechanism: Mechanism, bids: Floats, demand: ArrayLike, phi: ArrayLike
+    market: Market,
+    mechanism: Mechanism,
+    bids: Floats,
+    demand: ArrayLike,
+    phi: ArrayLike,
+    available: Floats | None = None,
 ) -> Settlement:
-    """Settle `bids[markets, firms]`. `demand` and `phi` are broadcast to the batch."""
+    """Settle `bids[markets, columns]`, with `available[markets, plants]` MW or at capacity.
+
+    `demand` and `phi` are broadcast to the batch.
+    """
     bids = np.array(bids, dtype=np.float64, order="C")
-    demands, phis = broadcast_copy(demand, bids.shape[:1]), broadcast_copy(phi, bids.shape)
-    return account(market, mechanism, clear(market.auction, mechanism, bids, demands, phis))
+    demands = broadcast_copy(demand, bids.shape[:1])
+    phis = broadcast_copy(phi, (len(bids), len(market.firms)))
+    clearing = clear(market.auction, mechanism, bids, demands, phis, available)
+    return account(market, mechanism, clearing)
 
 
 def deviation_profits(
@@ -132,11 +169,14 @@ def deviation_profits(
     new_bids: Floats,
     demand: ArrayLike,
     phi: ArrayLike,
+    available: Floats | None = None,
 ) -> Floats:
-    """Each firm's net profit, were it alone to switch from `bids` to its entry of `new_bids`."""
+    """Each firm's net profit, were it alone to switch from `bids` to its part of `new_bids`."""
     bids, new_bids = broadcast_copy(bids, bids.shape), broadcast_copy(new_bids, bids.shape)
-    demands, phis = broadcast_copy(demand, bids.shape[:1]), broadcast_copy(phi, bids.shape)
-    if mechanism.traits.pays is not Pays.UNKNOWN:
+    demands = broadcast_copy(demand, bids.shape[:1])
+    phis = broadcast_copy(phi, (len(bids), len(market.firms)))
+    plain_slopes = available is None and not market.auction.format.by_plant
+    if plain_slopes and mechanism.traits.pays is not Pays.UNKNOWN:
         old, new = mechanism.accept(bids, demands), mechanism.accept(new_bids, demands)
         if market.network is None:
             clearing = clear_deviations(market.auction, old, new, demands, phis)
@@ -146,44 +186,36 @@ def deviation_profits(
             absences = mechanism.traits.needs_absences
             clearing = clear_network_deviations(market.auction, old, new, demands, phis, absences)
         return account(market, mechanism, clearing).net_profit
-    profits = np.empty(bids.shape)
-    for firm in range(bids.shape[1]):
+    profits = np.empty(phis.shape)
+    for firm, own in enumerate(market.auction.columns):
         changed = bids.copy()
-        changed[:, firm] = new_bids[:, firm]
-        profits[:, firm] = firm_profit(market, mechanism, changed, demands, phis, firm)
+        changed[:, own] = new_bids[:, own]
+        profits[:, firm] = firm_profit(market, mechanism, changed, demands, phis, firm, available)
     return profits
 
 
 def firm_profit(
-    market: Market, mechanism: Mechanism, bids: Floats, demand: ArrayLike, phi: ArrayLike, firm: int
+    market: Market,
+    mechanism: Mechanism,
+    bids: Floats,
+    demand: ArrayLike,
+    phi: ArrayLike,
+    firm: int,
+    available: Floats | None = None,
 ) -> Floats:
     """One firm's net profit in each market."""
+    auction = market.auction
     if market.network is None or mechanism.traits.pays is not Pays.SAVINGS:
-        return settle_batch(market, mechanism, bids, demand, phi).net_profit[:, firm]
-    from .dc.power_flow import clear_network, solve_absence
+        return settle_batch(market, mechanism, bids, demand, phi, available).net_profit[:, firm]
+    from .dc import offers_flow, power_flow
 
     # A built-in rule pays a firm without regard to its rivals' absences, so they are not solved.
-    demands, phis = broadcast_copy(demand, bids.shape[:1]), broadcast_copy(phi, bids.shape)
-    clearing = clear_network(market.auction, broadcast_copy(bids, bids.shape), demands, phis, False)
-    solve_absence(market.auction, clearing, firm)
+    bids, demands = broadcast_copy(bids, bids.shape), broadcast_copy(demand, bids.shape[:1])
+    phis = broadcast_copy(phi, (len(bids), len(market.firms)))
+    if available is None and not auction.format.by_plant:
+        clearing = power_flow.clear_network(auction, bids, demands, phis, False)
+        power_flow.solve_absence(auction, clearing, firm)
+    else:
+        clearing = clear_offers(auction, bids, demands, phis, available, False)
+        offers_flow.solve_absence(auction, clearing, firm)
     return account(market, mechanism, clearing).net_profit[:, firm]
-
-
-def checked_bids(market: Market, bids: ArrayLike, field: str = "bids") -> Floats:
-    """`bids[..., firms]` as floats, or an error that names the firm whose bid is unusable."""
-    count = len(market.firms)
-    try:
-        values = np.array(bids, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
-        raise InputError(f"{field} is {bids!r}; give {count} numbers, one per firm") from None
-    if values.ndim == 0 or values.shape[-1] != count:
-        given = values.shape[-1] if values.ndim else 1
-        raise InputError(f"{field} has {given} value(s); give {count}, one per firm")
-    usable = (values == 0) | ((values >= SMALLEST_BID) & (values <= LARGEST_BID))
-    if not usable.all():
-        where = np.argwhere(~usable)[0]
-        raise InputError(
-            f"the bid of {market.firms[where[-1]].name} is {values[tuple(where)]}; "
-            f"give 0, or a number from {SMALLEST_BID:g} to {LARGEST_BID:g}"
-        )
-    return values

@@ -6,15 +6,17 @@ list of `Cost` objects, and the same kernels run as Python: see `for_fleet`.
 
 from collections.abc import Callable
 
-from ..arrays import Floats, Records
-from ..compiled import Arguments, Result, as_python, helper
+import numpy as np
+
+from ..arrays import Floats, Ints, Records
+from ..compiled import Arguments, Result, as_python, helper, kernel
 from ..model.fleet import CostTable, Fleet
 from ..model.pieces import crossing, marginal_on, piece_at, total_on
 
 
-def for_fleet(fleet: Fleet, kernel: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def for_fleet(fleet: Fleet, compiled: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """The form of a kernel that can take this fleet's `table`."""
-    return kernel if fleet.piecewise else as_python(kernel)
+    return compiled if fleet.piecewise else as_python(compiled)
 
 
 def cost_at(table: CostTable, firm: int, output: float) -> float:
@@ -74,3 +76,20 @@ helper(cost_at, compiled=_cost_at)
 helper(fill_costs, compiled=_fill_costs)
 helper(marginal_at, compiled=_marginal_at)
 helper(crossing_at, compiled=crossing)
+
+
+@kernel
+def plant_costs(table: CostTable, outputs: Floats, first_segment: Ints, owner: Ints) -> Floats:
+    """`[markets, firms]`: what it costs each firm's plants to run their segments at `outputs`.
+
+    A plant pays for its total output, whichever of its segments were offered cheapest.
+    """
+    costs = np.zeros((len(outputs), owner[-1] + 1))
+    for k in range(len(outputs)):
+        for plant in range(len(owner)):
+            output = 0.0
+            for segment in range(first_segment[plant], first_segment[plant + 1]):
+                output += outputs[k, segment]
+            if output > 0:
+                costs[k, owner[plant]] += cost_at(table, plant, output)
+    return costs

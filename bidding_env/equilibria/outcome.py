@@ -2,17 +2,24 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from ..arrays import Floats, broadcast_copy
+from ..auction.bids import RUNAWAY_BID
+from ..auction.dispatch import mean_by_firm
 from ..auction.mechanisms.base import Mechanism, Pays
-from ..auction.settlement import RUNAWAY_BID, Settlement, deviation_profits, settle_batch
+from ..auction.settlement import Settlement, settle_batch
 from ..model.market import Market
 from ..records import plain
 from .responses import GainsKind, Responder
 
+if TYPE_CHECKING:
+    from ..auction.dc.power_flow import Flows
+
+# One number per firm under `slope`, and otherwise a list per firm.
+Bids: TypeAlias = list[list[float]] | Floats
 # Gains below this share of the money in the round are rounding.
 EXACT_TOLERANCE, SEARCH_TOLERANCE = 1e-9, 1e-6
 
@@ -25,10 +32,12 @@ class Outcome:
         price: the clearing price; on a network, the mean over load.
         social_cost: production cost plus the value of demand not served.
         nash_conv: the sum of `gains`; zero exactly at an equilibrium.
-        gains: what each firm would add to its net profit by its best deviation alone.
+        bids: one slope per firm; under `price` and `affine`, a list per firm.
+        gains: what each firm would add to its net profit by its best deviation alone. Where that
+            is to undercut a flat offer by a hair, this is the least upper bound.
         best_bids: those deviations. `gains_method` says in words how they were found.
         gains_kind: `exact`; `search`, which is no proof; or `lower bound`, from a coarse search.
-        effective_bids: output over price, which is the bid unless the firm is at capacity.
+        effective_bids: output over price, which is a slope bid unless the firm is at capacity.
         lerner: `1 - C' / p`.
         modified_lerner: the same with the transfer's slope taken off the marginal cost.
         consumer_payment: what the demand that is served pays at market prices.
@@ -43,14 +52,14 @@ class Outcome:
     price: float
     social_cost: float
     nash_conv: float
-    bids: Floats
+    bids: Bids
     dispatch: Floats
     revenue: Floats
     cost: Floats
     transfer: Floats
     net_profit: Floats
     gains: Floats
-    best_bids: Floats
+    best_bids: Bids
     effective_bids: Floats
     lerner: Floats
     modified_lerner: Floats
@@ -65,6 +74,16 @@ class Outcome:
     gains_kind: GainsKind = "search"
 
     @property
+    def flat_bids(self) -> Floats:
+        """`bids` as one row of numbers, firm after firm."""
+        return _flat(self.bids)
+
+    @property
+    def flat_best_bids(self) -> Floats:
+        """`best_bids` as one row of numbers."""
+        return _flat(self.best_bids)
+
+    @property
     def operator_payment(self) -> float:
         """Subsidies less taxes."""
         return float(self.transfer.sum())
@@ -74,7 +93,7 @@ class Outcome:
         """Whether no firm gains more than rounding by deviating."""
         if self.gains_kind == "lower bound":  # it can refute an equilibrium, but not show one
             return False
-        if self.bids.max() > RUNAWAY_BID:
+        if self.flat_bids.max() > RUNAWAY_BID:
             return False
         exact = self.gains_kind == "exact" and not self.congested
         return self.gains_within(EXACT_TOLERANCE if exact else SEARCH_TOLERANCE)
@@ -91,18 +110,27 @@ class Outcome:
         return {name: plain(value) for name, value in fields.items() if value is not None}
 
 
+def _flat(bids: Bids) -> Floats:
+    return np.concatenate(bids) if isinstance(bids, list) else bids
+
+
 def firm_prices(market: Market, settlement: Settlement) -> Floats:
-    """The price that each firm faces, `[markets, firms]`."""
+    """The price that each firm faces, `[markets, firms]`: the mean over its plants' buses."""
     clearing = settlement.clearing
-    if clearing.bus_prices is not None:
-        return clearing.bus_prices[:, market.auction.buses]
-    return broadcast_copy(clearing.price[:, None], clearing.bids.shape)
+    if clearing.bus_prices is None:
+        return broadcast_copy(clearing.price[:, None], clearing.dispatch.shape)
+    if market.auction.format.by_plant:
+        return mean_by_firm(market, clearing.bus_prices[:, market.plants.bus])
+    return clearing.bus_prices[:, market.auction.buses]
 
 
 def effective_bids(market: Market, settlement: Settlement) -> Floats:
-    """Output over price, `[markets, firms]`; the bid itself where the price is not positive."""
+    """Output over price, `[markets, firms]`. Without a positive price: a slope bid, or NaN."""
     prices, clearing = firm_prices(market, settlement), settlement.clearing
-    return np.divide(clearing.dispatch, prices, out=clearing.bids.copy(), where=prices > 0)
+    otherwise = np.nan if market.auction.format.by_plant else clearing.bids
+    return np.divide(
+        clearing.dispatch, prices, out=broadcast_copy(otherwise, prices.shape), where=prices > 0
+    )
 
 
 def assess(
@@ -113,24 +141,16 @@ def assess(
     demand: float | None = None,
     method: str = "given",
 ) -> Outcome:
-    """Settle `bids[firms]`, and find each firm's best deviation from them."""
-    load = market.demand if demand is None else float(demand)
-    batch = broadcast_copy(bids, (1, len(market.firms)))
+    """Settle one row of bids at full capacity, and find each firm's best deviation from it."""
+    load, kind = market.demand if demand is None else float(demand), market.auction.format
+    batch = broadcast_copy(bids, (1, len(kind.owner)))
     settled = settle_batch(market, mechanism, batch, load, phi)
     clearing, responder = settled.clearing, Responder(market, mechanism)
-    best = responder(batch, clearing.demand, clearing.phi, np.arange(batch.shape[1]))
-    reached = deviation_profits(market, mechanism, batch, best, load, phi)[0]
-    alone = np.count_nonzero(clearing.bids) == (clearing.bids[0] > 0)
-    # With no rival bidding, a zero bid voids the round, and the tax with it.
-    walks_away = alone & (reached < 0)
-    best[0, walks_away], reached[walks_away] = 0.0, 0.0
-    gains = np.maximum(reached - settled.net_profit[0], 0.0)
-    if market.price_cap is None and market.demand_slope == 0 and _unbounded_alone(mechanism):
-        gains[alone], best[0, alone] = np.inf, np.nan
+    gains, best = (part[0] for part in responder.gains(batch, load, phi))
 
     prices = firm_prices(market, settled)[0]
     lerner = 1 - market.fleet.marginal(clearing.dispatch)[0] / np.where(prices > 0, prices, np.nan)
-    extra: dict[str, Any] = {}
+    extra: Flows = {}
     paid = float(clearing.revenue.sum())
     if market.network is not None:
         from ..auction.dc.power_flow import describe_flows
@@ -143,14 +163,14 @@ def assess(
         price=float(clearing.price[0]),
         social_cost=float(settled.social_cost[0]),
         nash_conv=float(gains.sum()),
-        bids=batch[0],
+        bids=kind.nested(batch[0]),
         dispatch=clearing.dispatch[0],
         revenue=clearing.revenue[0],
         cost=settled.cost[0],
         transfer=settled.transfer[0],
         net_profit=settled.net_profit[0],
         gains=gains,
-        best_bids=best[0],
+        best_bids=kind.nested(best),
         effective_bids=effective_bids(market, settled)[0],
         lerner=lerner,
         modified_lerner=lerner + _transfer_slope(market, mechanism, settled, extra),
@@ -163,12 +183,8 @@ def assess(
     )
 
 
-def _unbounded_alone(mechanism: Mechanism) -> bool:
-    return mechanism.traits.pays is not Pays.UNKNOWN and not mechanism.traits.screens_bids
-
-
 def _transfer_slope(
-    market: Market, mechanism: Mechanism, settled: Settlement, network: dict[str, Any]
+    market: Market, mechanism: Mechanism, settled: Settlement, network: "Flows"
 ) -> Floats:
     """The transfer's derivative in a firm's output, over the price: `q / (S p)`.
 
@@ -177,9 +193,10 @@ def _transfer_slope(
     clearing, kind = settled.clearing, mechanism.traits.pays
     bids, price = clearing.bids[0], clearing.price[0]
     if kind is Pays.PRICE or (kind is Pays.SAVINGS and clearing.shed[0] > 0):
-        return np.zeros(len(bids))
-    if kind is not Pays.SAVINGS or price == 0 or network.get("congested"):
-        return np.full(len(bids), np.nan)
+        return np.zeros(len(market.firms))
+    by_plant = market.auction.format.by_plant
+    if kind is not Pays.SAVINGS or price == 0 or network.get("congested") or by_plant:
+        return np.full(len(market.firms), np.nan)
     following = np.where(bids * price <= market.auction.capacities * (1 + 1e-9), bids, 0.0)
     before = np.concatenate([[0.0], np.cumsum(following)[:-1]])
     after = np.concatenate([np.cumsum(following[::-1])[::-1][1:], [0.0]])

@@ -3,20 +3,19 @@
 from typing import Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, broadcast_copy
+from ..auction.bids import LARGEST_BID
 from ..auction.mechanisms.base import Mechanism, Pays
-from ..auction.settlement import LARGEST_BID
+from ..auction.settlement import deviation_profits, settle_batch
 from ..auction.true_costs import for_fleet
 from ..model.market import Market
 from . import exact, search
+from .offers import responses as offers
+from .offers import search as offers_search
 
 GainsKind: TypeAlias = Literal["exact", "search", "lower bound"]
-_METHODS = {
-    "exact": "exact best responses",
-    "search": search.METHOD,
-    "lower bound": search.COARSE_METHOD,
-}
 _NO_FLOORS = np.empty((0, 0))
 
 
@@ -30,30 +29,104 @@ class Responder:
 
     def __init__(self, market: Market, mechanism: Mechanism) -> None:
         self.market, self.mechanism = market, mechanism
-        kind = mechanism.traits.pays
-        peak = max(market.demand, market.load.peak if market.load else 0.0)
-        self.exact = kind is not Pays.UNKNOWN and (
-            kind is Pays.SAVINGS or not lines_can_bind(market, peak)
-        )
-        self._peak = peak
-        searched: GainsKind = "lower bound" if search.is_coarse(market) else "search"
-        self.kind: GainsKind = "exact" if self.exact else searched
-        self.method = _METHODS[self.kind]
+        pays = mechanism.traits.pays
+        self._peak = max(market.demand, market.load.peak if market.load else 0.0)
+        self._by_plant = market.auction.format.by_plant
         self._floors = mechanism.floors if mechanism.traits.screens_bids else None
+        binds = lines_can_bind(market, self._peak)
+        if self._by_plant:
+            self.exact = offers.is_exact(market, mechanism, binds)
+            coarse = offers_search.is_coarse(market)
+            searched = offers_search.COARSE_METHOD if coarse else offers_search.METHOD
+        else:
+            self.exact = pays is Pays.SAVINGS or (pays is not Pays.UNKNOWN and not binds)
+            coarse = search.is_coarse(market)
+            searched = search.COARSE_METHOD if coarse else search.METHOD
+        self.kind: GainsKind = "exact" if self.exact else "lower bound" if coarse else "search"
+        self.method = "exact best responses" if self.exact else searched
 
     def __call__(
-        self, bids: Floats, demand: Floats, phi: Floats, movers: Ints, in_turn: bool = False
+        self,
+        bids: Floats,
+        demand: Floats,
+        phi: Floats,
+        movers: Ints,
+        in_turn: bool = False,
+        available: Floats | None = None,
     ) -> Floats:
-        """`bids[markets, firms]` with each mover's replaced by its best response.
+        """`bids[markets, columns]` with each mover's replaced by its best response.
 
         With `in_turn` each mover answers the moves before it; otherwise all answer `bids`.
         """
-        market = self.market
-        if self.mechanism.traits.pays is Pays.UNKNOWN or (
-            market.network and lines_can_bind(market, float(demand.max(initial=self._peak)))
-        ):
+        if self._by_plant or available is not None:
+            for group in movers[:, None] if in_turn else [movers]:
+                _, bids = self._by_offers(bids, demand, phi, group, available)
+            return bids
+        if self.mechanism.traits.pays is Pays.UNKNOWN or self._lines_can_bind(demand):
             return self._one_by_one(bids, demand, phi, movers, in_turn)
         return self._on_one_bus(bids, demand, movers, in_turn)
+
+    def gains(
+        self, bids: Floats, demand: ArrayLike, phi: ArrayLike, available: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """What each firm would add by its best deviation alone, and those deviations.
+
+        They are `[markets, firms]` and `[markets, columns]`. A firm with no rival, no cap and
+        fixed demand can gain without end: its gain is infinite, and its deviation NaN.
+        """
+        market, mechanism = self.market, self.mechanism
+        bids, everyone = broadcast_copy(bids, bids.shape), np.arange(len(market.firms))
+        demands = broadcast_copy(demand, bids.shape[:1])
+        phis = broadcast_copy(phi, (len(bids), len(everyone)))
+        alone = np.full(phis.shape, len(everyone) == 1)
+        if self._by_plant or available is not None:
+            gains, best = self._by_offers(bids, demands, phis, everyone, available)
+        else:
+            settled = settle_batch(market, mechanism, bids, demands, phis)
+            best = self(bids, demands, phis, everyone)
+            reached = deviation_profits(market, mechanism, bids, best, demands, phis)
+            bidding = settled.clearing.bids > 0
+            alone = bidding.sum(axis=1, keepdims=True) == bidding
+            # With no rival bidding, a zero bid voids the round, and the tax with it.
+            walks_away = alone & (reached < 0)
+            best[walks_away], reached[walks_away] = 0.0, 0.0
+            gains = np.maximum(reached - settled.net_profit, 0.0)
+        unchecked = market.price_cap is None and market.demand_slope == 0
+        if unchecked and mechanism.traits.pays is not Pays.UNKNOWN and self._floors is None:
+            gains[alone], best[alone[:, market.auction.format.owner]] = np.inf, np.nan
+        return gains, best
+
+    def _lines_can_bind(self, demand: Floats) -> bool:
+        market = self.market
+        return bool(market.network) and lines_can_bind(
+            market, float(demand.max(initial=self._peak))
+        )
+
+    def _by_offers(
+        self, bids: Floats, demand: Floats, phi: Floats, movers: Ints, available: Floats | None
+    ) -> tuple[Floats, Floats]:
+        """The movers' gains and best responses, in rounds that are cleared as general offers."""
+        market, mechanism = self.market, self.mechanism
+        if offers.is_exact(market, mechanism, self._lines_can_bind(demand)):
+            pays = mechanism.traits.pays
+            return offers.exact_responses(market, pays, bids, demand, movers, available)
+        if self._by_plant:
+            return offers.searched_responses(
+                market, mechanism, bids, demand, phi, movers, available
+            )
+        # Slopes have methods of their own, so each hour becomes a market with fixed capacities.
+        assert available is not None
+        gains, best = np.empty((len(bids), len(movers))), bids.copy()
+        for k, hour in enumerate(available.tolist()):
+            limits = dict(zip(market.plants.names, hour, strict=True))
+            fixed = market.fixed(
+                float(demand[k]), {x: limits[x] for x in market.availability or ()}
+            )
+            found = Responder(fixed, mechanism.for_market(fixed)).gains(
+                bids[[k]], demand[k], phi[k]
+            )
+            gains[k], best[k, movers] = found[0][0, movers], found[1][0, movers]
+        return gains, best
 
     def _on_one_bus(self, bids: Floats, demand: Floats, movers: Ints, in_turn: bool) -> Floats:
         market, floors, pays = self.market, _NO_FLOORS, self.mechanism.traits.pays

@@ -1,8 +1,9 @@
 """Firms, and the exact cost of a firm that owns several plants."""
 
+import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -20,7 +21,8 @@ class Firm:
     """A bidder, or one plant of a bidder.
 
     `cost` is a `Cost` or any convex function of output. `bus` matters only on a network. `plants`
-    is filled in by `Firm.owning`.
+    is filled in by `Firm.owning`. `nameplate` is set by `Market.at`, where `capacity` is only what
+    is available in that hour, and may be 0.
     """
 
     name: str
@@ -28,6 +30,7 @@ class Firm:
     capacity: float = math.inf
     bus: str | None = None
     plants: tuple["Firm", ...] = ()
+    nameplate: float | None = dataclasses.field(default=None, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -41,27 +44,55 @@ class Firm:
                 )
             object.__setattr__(self, "cost", CostFunction(cost))
         if self.capacity != math.inf:
-            capacity = number(f"the capacity of {self.name}", self.capacity, above=True)
+            positive = self.nameplate is None
+            capacity = number(f"the capacity of {self.name}", self.capacity, above=positive)
             object.__setattr__(self, "capacity", capacity)
         if self.bus is not None:
             object.__setattr__(self, "bus", str(self.bus))
 
+    @property
+    def units(self) -> tuple["Firm", ...]:
+        """Its plants; a firm that lists none is its own plant."""
+        return self.plants or (self,)
+
+    @property
+    def full_capacity(self) -> float:
+        """Its capacity when everything is available."""
+        return self.capacity if self.nameplate is None else self.nameplate
+
+    def limited_to(self, available: Mapping[str, float]) -> "Firm":
+        """The firm in an hour in which the named plants can produce only so many MW."""
+        if not any(unit.name in available for unit in self.units):
+            return self
+        if not self.plants:
+            capacity = available[self.name]
+            return dataclasses.replace(self, capacity=capacity, nameplate=self.full_capacity)
+        limited = Firm.owning(self.name, [unit.limited_to(available) for unit in self.plants])
+        return dataclasses.replace(limited, bus=self.bus)
+
+    def with_costs_times(self, factor: float) -> "Firm":
+        """The same firm with every cost multiplied by `factor`."""
+        plants = tuple(plant.with_costs_times(factor) for plant in self.plants)
+        return dataclasses.replace(self, cost=self.cost.scaled(factor), plants=plants)
+
     @classmethod
     def owning(cls, name: str, plants: Sequence["Firm"]) -> "Firm":
         """The firm whose cost is the least cost at which `plants` produce together."""
-        units = tuple(unit for plant in plants for unit in plant.plants or (plant,))
+        units = tuple(unit for plant in plants for unit in plant.units)
         if not units:
             raise InputError(f"{name} owns no plant; give it at least one")
         cost: Cost
-        if len(units) == 1:
+        capacity = math.fsum(unit.capacity for unit in units)
+        if len(units) == 1 or capacity == 0:
             cost = units[0].cost
         elif all(isinstance(unit.cost, PiecewiseQuadratic) for unit in units):
             cost = _summed_supply(units)
         else:
             cost = _Portfolio(units)
         buses = {unit.bus for unit in units}
-        capacity = math.fsum(unit.capacity for unit in units)
-        return cls(name, cost, capacity, buses.pop() if len(buses) == 1 else None, units)
+        full = math.fsum(unit.full_capacity for unit in units)
+        bus = buses.pop() if len(buses) == 1 else None
+        return cls(name, cost, capacity, bus, units, nameplate=full if full > capacity else None)
 
 
 def _summed_supply(plants: Sequence[Firm]) -> PiecewiseQuadratic:

@@ -38,15 +38,20 @@ class Grid:
         self.weights = np.maximum(network.loads, 0.0) / network.loads[self.load_buses].sum()
         self.load_flows = self.factors @ self.shares
         backing_off = self.factors @ self.weights
-        self._per_output = self.factors[:, buses].T - backing_off
+        self._per_injection = self.factors.T - backing_off
+        self._per_output = self._per_injection[buses]
         self._per_demand = backing_off - self.load_flows
         self._capacities = capacities
         self._safe_peak, self._unsafe_peak = 0.0, np.inf
         self.absences: Absences | None = None
 
-    def overloads(self, dispatch: Floats, demand: Floats) -> Bools:
-        """`[markets, lines]`: the limits that a one-bus dispatch breaks."""
-        flows = dispatch @ self._per_output + demand[:, None] * self._per_demand + self.loop
+    def overloads(self, dispatch: Floats, demand: Floats, buses: Ints | None = None) -> Bools:
+        """`[markets, lines]`: the limits that a one-bus dispatch breaks.
+
+        `buses` places its columns, if they are not the segments of the market's offers.
+        """
+        per_output = self._per_output if buses is None else self._per_injection[buses]
+        flows = dispatch @ per_output + demand[:, None] * self._per_demand + self.loop
         broken: Bools = np.abs(flows) > self.limits + OVERLOAD * demand[:, None]
         return broken
 

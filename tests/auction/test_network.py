@@ -203,8 +203,7 @@ def test_a_free_plant_behind_a_full_line_has_a_price_of_zero():
     found = solve(two_buses([Firm("Wind", Flat(0), 80, "W"), Firm("Gas", Flat(30), 90, "E")]))
     assert found.competitive.dispatch == pytest.approx([40, 60])
     assert found.competitive.bus_prices == pytest.approx([0, 30], abs=1e-5)
-    assert found.efficient is None
-    assert any("price of zero" in note for note in found.notes)
+    assert found.efficient.dispatch == pytest.approx([40, 60])
 
 
 def test_ties_share_by_capacity_and_bounds_are_exact():
@@ -318,7 +317,7 @@ def test_corner_bids_clear_soundly_and_a_batch_equals_its_rounds(seed):
     )
     for k in range(63, 0, -4):
         alone = settle_batch(market, Recovery(), bids[k : k + 1], demand[k], 0.2)
-        assert alone.accounts[..., 0] == pytest.approx(batch.accounts[..., k], abs=1e-4)
+        assert alone.net_profit[0] == pytest.approx(batch.net_profit[k], abs=1e-4)
         flows = describe_flows(market.auction, alone.clearing)["flows"]
         assert np.all(np.abs(flows) <= market.network.limits + 1e-5)
 

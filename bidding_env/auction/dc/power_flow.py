@@ -1,19 +1,19 @@
-"""Clearing by DC power flow, with a price at each bus.
+"""Clearing slopes by DC power flow, with a price at each bus.
 
 Every dispatch starts as the one-bus dispatch, and goes to the solver only if that overloads a line.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, sum_of_others
 from ...model.grid import Absences
 from ...model.public import Auction
 from ..clearing import Clearing
 from ..one_bus import clear_deviations, clear_one_bus
-from .redispatch import Redispatch, declared_offers, redispatch
+from .redispatch import Redispatch, redispatch
 
 # Markets times buses, lines and firms in one step; it bounds the memory that a batch takes.
 _MOST_ENTRIES = 2_000_000
@@ -41,7 +41,7 @@ def clear_network(
         if found is None:
             continue
         rows = markets[congested]
-        others = _sum_of_others(_declared(found, bids[rows])) + found.unserved_cost[:, None]
+        others = sum_of_others(_declared(found, bids[rows])) + found.unserved_cost[:, None]
         clearing.price[rows] = found.bus_prices @ grid.weights
         clearing.dispatch[rows] = found.outputs
         clearing.revenue[rows] = found.outputs * found.bus_prices[:, auction.buses]
@@ -88,7 +88,7 @@ def clear_network_deviations(
             continue
         where = markets[congested], firms[congested]
         own = np.arange(len(congested)), firms[congested]
-        others = _sum_of_others(_declared(found, changed[congested]))[own]
+        others = sum_of_others(_declared(found, changed[congested]))[own]
         clearing.dispatch[where] = found.outputs[own]
         clearing.revenue[where] = found.outputs[own] * found.bus_prices[:, auction.buses][own]
         clearing.others_cost[where] = others + found.unserved_cost
@@ -103,14 +103,24 @@ def clear_network_deviations(
     return clearing
 
 
-def describe_flows(auction: Auction, clearing: Clearing) -> dict[str, Any]:
+class Flows(TypedDict, total=False):
+    """The fields of an `Outcome` that only a network has."""
+
+    bus_prices: Floats
+    flows: Floats
+    congested: list[int]
+    congestion_rent: float
+
+
+def describe_flows(auction: Auction, clearing: Clearing) -> Flows:
     """The first market's bus prices, flows in MW, lines at their limits, and congestion rent."""
     network, prices, withdrawals = auction.network, clearing.bus_prices, clearing.withdrawals
     assert network is not None
     assert prices is not None
     assert withdrawals is not None
     factors, loop = network.sensitivities
-    injections = np.bincount(auction.buses, clearing.dispatch[0], len(network.buses))
+    outputs = clearing.dispatch if clearing.outputs is None else clearing.outputs
+    injections = np.bincount(auction.buses, outputs[0], len(network.buses))
     injections = injections - withdrawals[0]
     flows = factors @ injections + loop
     at_limit = np.abs(flows) >= network.limits * (1 - 1e-7) - 1e-9 * clearing.demand[0]
@@ -136,7 +146,7 @@ def _relieve(
     rows = np.flatnonzero(overloads.any(axis=1))
     if not len(rows):
         return rows, None
-    offers = declared_offers(auction, bids[rows])
+    offers = auction.format.offers(bids[rows])
     found = redispatch(auction, offers, demand[rows], price[rows], overloads[rows])
     np.minimum(found.outputs, auction.capacities, out=found.outputs)
     return rows, found
@@ -182,11 +192,3 @@ def _with_bids(bids: Floats, firms: Ints, own: Floats | float) -> Floats:
 def _declared(found: Redispatch, bids: Floats) -> Floats:
     costs: Floats = found.outputs**2 / (2 * np.where(bids > 0, bids, 1.0))
     return costs
-
-
-def _sum_of_others(costs: Floats) -> Floats:
-    """Each row's sum less each entry. Subtracting would lose all beside one large entry."""
-    others = np.zeros(costs.shape)
-    others[:, 1:] = np.cumsum(costs[:, :-1], axis=1)
-    others[:, :-1] += np.cumsum(costs[:, :0:-1], axis=1)[:, ::-1]
-    return others

@@ -17,6 +17,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...errors import SolverError
 from ...model.grid import OVERLOAD
+from ...model.offers import Offers
 from ...model.public import Auction
 from . import qp
 
@@ -35,16 +36,6 @@ _MOST_ENTRIES = 4_000_000
 
 
 @dataclass(slots=True, eq=False)
-class Offers:
-    """Blocks of supply, `[markets, blocks]`, whose marginal cost is `cost + slope * output`."""
-
-    buses: Ints
-    cost: Floats
-    slope: Floats
-    width: Floats
-
-
-@dataclass(slots=True, eq=False)
 class Redispatch:
     """`outputs` has a column per block of the offers; the rest is as in `Clearing`."""
 
@@ -53,14 +44,6 @@ class Redispatch:
     withdrawals: Floats
     shed: Floats
     unserved_cost: Floats
-
-
-def declared_offers(auction: Auction, bids: Floats) -> Offers:
-    """One block per firm, with the marginal cost `q / b` that its bid declares."""
-    slope = 1 / np.where(bids > 0, bids, 1.0)
-    return Offers(
-        auction.buses, np.zeros(bids.shape), slope, np.where(bids > 0, auction.capacities, 0.0)
-    )
 
 
 def redispatch(
@@ -107,7 +90,7 @@ class _Passes:
         sheddable = np.tile(grid.shares[loads], (len(demand), 1))
         nothing = np.zeros(sheddable.shape)
         widths = offers.width * _WIDTH_STRETCH / size
-        blocks = [(offers.buses, offers.cost, offers.slope * size, widths)]
+        blocks = [(offers.bus, offers.price, offers.slope * size, widths)]
         if auction.demand_slope > 0:
             response = auction.demand_slope * grid.weights[loads] / size
             elastic = np.minimum(response * self.cap, sheddable)
@@ -117,7 +100,7 @@ class _Passes:
         self.buses, self.cost, self.slope, self.width = (
             np.concatenate(part, axis=-1) for part in zip(*blocks, strict=True)
         )
-        self.first_load, self.first_shed = len(offers.buses), len(self.buses) - len(loads)
+        self.first_load, self.first_shed = len(offers.bus), len(self.buses) - len(loads)
 
         self.entered = self.width > 0
         self.entered[price < self.cap, self.first_shed :] = False

@@ -8,7 +8,9 @@ from ...arrays import Bools, Floats
 from ...errors import SolverError
 from ...model.costs import Cost, PiecewiseQuadratic
 from ...model.market import Market
-from .redispatch import Offers, declared_offers, redispatch
+from ...model.offers import Offers
+from .offers_flow import snap_to_flat_offers
+from .redispatch import redispatch
 
 # Outputs within this share of demand of a bound are at it, and so for prices and flat costs.
 _ROUNDING = 1e-9
@@ -56,7 +58,7 @@ def _dispatch(
 ) -> tuple[Floats, Floats]:
     """Outputs and prices, `[markets, firms]`, with `truthful` firms at cost and others as bid."""
     auction, count = market.auction, len(market.firms)
-    declared, bidders = declared_offers(auction, bids), np.flatnonzero(bids.any(axis=0))
+    declared, bidders = auction.format.offers(bids), np.flatnonzero(bids.any(axis=0))
     curves = [_Curve(market.firms[i].cost, auction.capacities[i], demand.max()) for i in truthful]
     for _ in range(_MOST_REFINEMENTS):
         blocks = [curve.blocks() for curve in curves]
@@ -65,11 +67,11 @@ def _dispatch(
             np.hstack([np.tile(true, (len(demand), 1)), stated[:, bidders]])
             for true, stated in zip(
                 np.concatenate(blocks).T,
-                (declared.cost, declared.slope, declared.width),
+                (declared.price, declared.slope, declared.width),
                 strict=True,
             )
         )
-        offers = Offers(auction.buses[owners], cost, slope, width)
+        offers = Offers(owners, auction.buses[owners], cost, slope, width)
         found = redispatch(auction, offers, demand, price, overloads)
         outputs = np.array([np.bincount(owners, row, count) for row in found.outputs], dtype=float)
         highest = np.abs(found.bus_prices).max(axis=1, keepdims=True)
@@ -86,10 +88,7 @@ def _dispatch(
         )
     # Callers test for ties, zero prices, idle firms and full ones by equality.
     prices = found.bus_prices
-    rows, level = np.nonzero(
-        (slope == 0) & (np.abs(prices[:, offers.buses] - cost) <= _ROUNDING * highest)
-    )
-    prices[rows, offers.buses[level]] = cost[rows, level]
+    snap_to_flat_offers(prices, offers)
     near = np.minimum(_ROUNDING * demand[:, None], 1e-3 * auction.capacities)
     outputs = np.where(outputs >= auction.capacities - near, auction.capacities, outputs)
     return np.where(outputs <= near, 0.0, outputs), prices[:, auction.buses]

@@ -65,8 +65,15 @@ class Mechanism:
         """The bids that go to clearing. Return a new array to change any."""
         return bids
 
-    def floors(self, demand: Floats) -> Floats:
-        """The lowest bids that `accept` leaves alone, for a rule whose traits say it screens."""
+    def screen(self, bids: Floats, demand: Floats, available: Floats | None) -> Floats:
+        """`accept`, for a rule that also needs the MW available, `[markets, plants]`."""
+        return self.accept(bids, demand)
+
+    def floors(self, demand: Floats, available: Floats | None = None) -> Floats:
+        """For a rule that screens: the bids that ask most and are still left alone.
+
+        These are the lowest slopes, and the highest offers.
+        """
         raise NotImplementedError
 
     def for_market(self, market: Market) -> "Mechanism":

@@ -1,0 +1,1 @@
+"""Best responses and candidate equilibria where firms bid for each plant."""

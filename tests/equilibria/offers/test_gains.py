@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from offer_cases import PORTFOLIOS, THREE_BUSES, TWO_FIRMS, random_offers, random_portfolios
+
+from bidding_env.auction.bids import one_round
+from bidding_env.auction.mechanisms import find_mechanism
+from bidding_env.auction.settlement import deviation_profits, firm_profit, settle_batch
+from bidding_env.equilibria.outcome import assess
+from bidding_env.equilibria.responses import Responder
+
+seeds = st.integers(0, 10**6)
+TRUE, RAISED = [[10, 45], [20, 60], [30, 35]], [[15, 70], [20, 90], [38, 52]]
+
+
+def settle(market, bids, name):
+    phi = 0.1 if market is PORTFOLIOS else 0.0
+    return assess(market, find_mechanism(name, market), one_round(market, bids), phi)
+
+
+@pytest.mark.parametrize(
+    ("market", "bids", "name", "price", "profits", "gains"),
+    [
+        (TWO_FIRMS, [100, 52], "uniform", 100, [1600, 4000], [0, 0]),
+        (TWO_FIRMS, [100, 20], "uniform", 100, [1600, 4000], [0, 0]),
+        (TWO_FIRMS, [100, 60], "uniform", 100, [1600, 4000], [400, 0]),
+        (TWO_FIRMS, [100, 52], "pay-as-bid", 100, [1600, 1600], [0, 2400]),
+        (TWO_FIRMS, [20, 20], "vcg", 20, [1600, 1600], [0, 0]),
+        (PORTFOLIOS, TRUE, "uniform", 35, [7500, 6000, 1250], [0, 0, 3000]),
+        (PORTFOLIOS, TRUE, "recovery", 35, [6975, 5175, 3150], [0, 0, 0]),
+        (PORTFOLIOS, RAISED, "uniform", 52, [12600, 12800, 6350], [350, 0, 5400]),
+        (PORTFOLIOS, RAISED, "pay-as-bid", 52, [1500, 0, 2850], [11450, 12800, 8900]),
+        (PORTFOLIOS, RAISED, "recovery", 52, [12450, 12300, 10200], [350, 0, 0]),
+    ],
+)
+def test_hand_solved_offers(market, bids, name, price, profits, gains):
+    outcome = settle(market, bids, name)
+    assert outcome.price == price
+    assert_allclose(outcome.net_profit, profits, atol=1e-8)
+    assert_allclose(outcome.gains, gains, atol=1e-8)
+    assert outcome.gains_kind == "exact"
+    assert outcome.is_equilibrium == (not any(gains))
+    assert outcome.bids == [np.ravel(own).tolist() for own in bids]
+
+
+def test_the_published_equilibrium_on_three_buses():
+    outcome = settle(THREE_BUSES, [20.29, 22.98], "uniform")
+    assert_allclose(outcome.dispatch, [123.67, 289.49], atol=0.005)
+    assert_allclose(outcome.bus_prices[[0, 2]], [21.527, 25.296], atol=0.0005)
+    assert_allclose(outcome.net_profit, [730.68, 1776.90], atol=0.005)
+    assert_allclose(outcome.flat_best_bids, [20.29, 22.98], atol=0.01)
+    assert outcome.gains.max() < 0.01
+    assert outcome.gains_kind == "search"
+
+
+def check_against_brute_force(seed, bid_format, name, network, trials):
+    """No offer tried beats the gain, and the best response that comes with it collects it."""
+    rng = np.random.default_rng(seed)
+    market = random_portfolios(rng, bid_format, network)
+    rule, bids = find_mechanism(name, market), random_offers(rng, market, 1)
+    if bid_format == "slope":
+        bids += 0.01  # with no rival bidding, a firm could void the round
+    hour = market.plants.capacities * rng.choice([0, 0.3, 1, 1, 1], (1, len(market.plants)))
+    responder, rest = Responder(market, rule), (market.demand, market.phi)
+    assert responder.exact
+    gains, best = responder.gains(bids, *rest, hour)
+    now = settle_batch(market, rule, bids, *rest, hour).net_profit
+    assert_allclose(
+        deviation_profits(market, rule, bids, best, *rest, hour) - now, gains, atol=2e-3
+    )
+    for firm, own in enumerate(market.auction.columns):
+        tried = np.repeat(bids, trials, axis=0)
+        near = best * rng.lognormal(0, 0.02, tried.shape)
+        choice = rng.random(tried.shape) < rng.random((trials, 1))
+        others = np.where(choice, near, random_offers(rng, market, trials))
+        tried[:, own] = np.minimum(others, market.highest_bids)[:, own]
+        profits = firm_profit(market, rule, tried, *rest, firm, np.repeat(hour, trials, axis=0))
+        assert profits.max() - now[0, firm] <= gains[0, firm] + 1e-4
+
+
+@pytest.mark.parametrize("name", ["recovery", "uniform", "pay-as-bid"])
+@pytest.mark.parametrize("bid_format", ["price", "affine", "slope"])
+@given(seeds)
+def test_gains_on_one_bus_agree_with_brute_force(bid_format, name, seed):
+    check_against_brute_force(seed, bid_format, name, network=False, trials=400)
+
+
+@pytest.mark.parametrize("bid_format", ["price", "affine"])
+@settings(max_examples=8)
+@given(seeds)
+def test_gains_on_a_network_agree_with_brute_force(bid_format, seed):
+    check_against_brute_force(seed, bid_format, "recovery", network=True, trials=30)
+
+
+@pytest.mark.parametrize(
+    ("rule", "gains"),
+    [
+        (lambda clearing: clearing.revenue, [350, 0, 5400]),
+        (lambda clearing: clearing.declared_cost, [11450, 12800, 8900]),
+    ],
+)
+def test_the_search_finds_the_exact_gains_of_a_users_copy_of_a_rule(rule, gains):
+    outcome = settle(PORTFOLIOS, RAISED, rule)
+    assert_allclose(outcome.gains, gains, atol=1e-3)
+    assert outcome.gains_kind == "search"
+
+
+def test_under_mitigation_the_price_setter_gains_up_to_its_limit():
+    # C sells 300 MW and may ask 1.21 times 35.
+    assert_allclose(settle(PORTFOLIOS, TRUE, "mitigation").gains[2], 300 * 7.35, atol=1e-3)
