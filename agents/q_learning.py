@@ -1,91 +1,184 @@
 """Tabular Q-learning with a memory of one round, as in studies of algorithmic collusion."""
 
+import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
 from bidding_env.arrays import Floats, Floats32, Ints
-from bidding_env.errors import integer
-from bidding_env.learning.agent import Agent, Seat, Settings, Transition
+from bidding_env.errors import integer, number
+from bidding_env.learning.agent import Seat, Settings, Transition
+from bidding_env.learning.tabular import TabularAgent
+from bidding_env.records import plain
+from bidding_env.repeated.q_tables import Rule
 
-from .tuning import check_positive, shrinking
+from . import q_grids
+from .tuning import check_positive
+
+_USUAL_BINS, _MOST_VALUES = 9, 1_000_000
 
 
-class QLearning(Agent):
-    """Epsilon-greedy on a grid of bids. The copies of the market share the firm's one table.
+class QLearning(TabularAgent):
+    """Epsilon-greedy on a grid of bids.
 
-    The state is the demand and, if observed, the firm's last bid with the last price or with its
-    rivals' lowest and highest last bids: with three firms, the whole last round.
+    Where all firms are Q-learners on small grids and the market never changes, they follow the
+    published protocol: one round at a time, with the whole last round as the state, from values
+    that assume random rivals, until the stopping rule is met.
+
+    Elsewhere the copies of the market share the firm's one table. The state is then the demand
+    and, if observed, the firm's last bid with the last price or with its rivals' lowest and highest
+    last bids, each cut into bins.
 
     Settings:
-        grid_size: the number of bids, evenly spaced in the action.
-        bins: the levels into which each part of the state is cut.
+        grid: `range` for the firm's whole range of actions; a list of bids, or one for each firm;
+            or `informed`, which tells the firm its equilibrium bid and places the grid round it.
+        grid_size: the number of bids. At 0: 9 if informed, and else enough for steps of 3%.
+        span: an informed grid runs from the equilibrium bid over this to that bid times this.
+        bins: the levels into which each part of the state is cut. At 0, the published protocol
+            tells all last bids apart if the table allows, and otherwise there are 9.
         learning_rate: the weight of a new target.
-        exploration, final_exploration: the share of bids drawn uniformly, first and last.
+        exploration: the share of bids that is drawn uniformly at first.
+        final_exploration: that share at the end of the budget.
+        decay: if above 0, the share falls by the factor `exp(-decay)` a round instead.
+        stable_rounds: the published protocol stops once no greedy bid has changed for so long.
     """
 
     defaults: ClassVar[Settings] = {
-        "grid_size": 61,
-        "bins": 9,
+        "grid": "range",
+        "grid_size": 0,
+        "span": 2.0,
+        "bins": 0,
         "learning_rate": 0.15,
         "exploration": 1.0,
         "final_exploration": 1e-5,
+        "decay": 0.0,
+        "stable_rounds": 100_000,
     }
     steps = 5000
     shares = "nothing"
-    grid: Floats
 
     @classmethod
     def resolve(cls, settings: Mapping[str, object]) -> Settings:
         resolved = super().resolve(settings)
-        integer("the setting grid_size", resolved["grid_size"], 2, 500)
-        integer("the setting bins", resolved["bins"], 1, 20)
+        resolved["grid"] = plain(resolved["grid"])
+        q_grids.check_grid(resolved["grid"])
+        if resolved["grid_size"]:
+            integer("the setting grid_size", resolved["grid_size"], 2, q_grids.MOST_BIDS)
+        number("the setting span", resolved["span"], 1.0, 1e4, above=True)
+        integer("the setting bins", resolved["bins"], 0, 20)
+        if number("the setting decay", resolved["decay"], 0.0, 1.0):
+            number("the setting decay", resolved["decay"], 1e-9, 1.0)
+        integer("the setting stable_rounds", resolved["stable_rounds"])
         check_positive(resolved, "learning_rate", "exploration", "final_exploration")
         return resolved
 
+    @classmethod
+    def also_told(cls, settings: Settings) -> str:
+        informed = settings["grid"] == "informed"
+        return "informed: its grid is placed round its equilibrium bid" if informed else ""
+
     def __init__(self, seat: Seat, **settings: object) -> None:
         super().__init__(seat, **settings)
-        self.grid = np.linspace(-1, 1, self.settings["grid_size"])
-        parts = len(self._parts(np.zeros((1, *seat.observation_space.shape), np.float32)))
-        self.values = np.zeros((self.settings["bins"] ** parts, len(self.grid)))
-        self.values[:, len(self.grid) // 2] = 1e-12  # untrained, it bids the middle of its range
-        self.tried = np.zeros(self.values.shape, dtype=bool)
-        self._step = 0
+        self._bins = self.settings["bins"] or _USUAL_BINS
+        self._rivals = seat.layout.slot("rival_bids")
+        # For each part of an exact state, the boundaries between the values that it can take.
+        self.edges = np.empty((0, 0))
+        self._opening_state, self._step = -1, 0
+        grid, size = self.settings["grid"], self.settings["grid_size"]
+        if self.informed:
+            size = size or q_grids.INFORMED_SIZE
+        listed = not isinstance(grid, str)
+        self._use(q_grids.given(seat, grid) if listed else q_grids.whole_range(seat, size))
 
-    @staticmethod
-    def _parts(observation: Floats32) -> list[Floats32]:
-        parts, rest = [2 * observation[:, 0]], observation[:, 4:]
-        if rest.shape[1]:
-            return [*parts, observation[:, 2], rest.min(axis=1), rest.max(axis=1)]
-        return [*parts, *observation[:, 1:3].T]
+    def _use(self, grid: Floats) -> None:
+        parts = len(self._binned_parts(np.zeros((1, self.seat.layout.width), np.float32)))
+        self.grid, self.values = grid, np.zeros((self._bins**parts, len(grid)))
+        self.tried = np.zeros(self.values.shape, dtype=bool)
+
+    @property
+    def informed(self) -> bool:
+        return bool(self.settings["grid"] == "informed")
+
+    def centre_grid(self, bid: float) -> None:
+        self._use(q_grids.round_bid(self.seat, bid, len(self.grid), self.settings["span"]))
+
+    def rule(self, fading_rounds: int) -> Rule:
+        settings = self.settings
+        first, last = (min(settings[name], 1.0) for name in ("exploration", "final_exploration"))
+        return Rule(
+            discount=float(self.seat.discount),
+            learning_rate=float(min(settings["learning_rate"], 1.0)),
+            exploration=float(first),
+            decay=float(settings["decay"] or math.log(first / last) / fading_rounds),
+            stable_rounds=settings["stable_rounds"],
+        )
+
+    def _last_round(self, observation: Floats32) -> Floats32:
+        """`[rows, parts]`: its own last bid, with its rivals' if it sees them and else the price."""
+        layout, rivals = self.seat.layout, observation[:, self._rivals]
+        own = layout.read(observation, "bid")
+        return np.hstack([own, rivals] if rivals.size else [layout.read(observation, "price"), own])
+
+    def _binned_parts(self, observation: Floats32) -> list[Floats32]:
+        demand, last = self.seat.layout.read(observation, "demand"), self._last_round(observation)
+        if observation[:, self._rivals].size:
+            return [2 * demand[:, 0], last[:, 0], last[:, 1:].min(axis=1), last[:, 1:].max(axis=1)]
+        return [2 * demand[:, 0], *last.T]
+
+    def number_states(self, observations: Floats32) -> Ints:
+        levels = [np.unique(part) for part in self._last_round(observations).T]
+        fits = math.prod(map(len, levels)) * len(self.grid) <= _MOST_VALUES
+        if levels and fits and not self.settings["bins"]:
+            self.edges = np.full((len(levels), max(map(len, levels))), np.inf)
+            for edges, values in zip(self.edges, levels, strict=True):
+                edges[: len(values) - 1] = (values[:-1].astype(np.float64) + values[1:]) / 2
+            self.values = np.zeros((math.prod(map(len, levels)), len(self.grid)))
+        self.tried = np.ones(self.values.shape, dtype=bool)
+        return self._state(observations)
+
+    def adopt(self, values: Floats, state: int) -> None:
+        self.values[: len(values)], self._opening_state = values[: len(self.values)], state
 
     def _state(self, observation: Floats32) -> Ints:
-        bins, state = self.settings["bins"], np.zeros(len(observation), dtype=np.int64)
-        for part in self._parts(observation):
-            state = state * bins + np.clip((part + 1) * (bins / 2), 0, bins - 1).astype(np.int64)
+        bins, state = self._bins, np.zeros(len(observation), dtype=np.int64)
+        if self.edges.size:
+            for edges, part in zip(self.edges, self._last_round(observation).T, strict=True):
+                state = state * (np.isfinite(edges).sum() + 1) + edges.searchsorted(part)
+        else:
+            for part in self._binned_parts(observation):
+                state = state * bins + np.clip((part + 1) * (bins / 2), 0, bins - 1).astype(int)
+        if self._opening_state >= 0:  # it has never met a round without a past
+            state[(self._last_round(observation) == -1).all(axis=1)] = self._opening_state
         return state
 
     def _known_values(self, states: Ints) -> Floats:
         """An untried bid's zero must not look good to a firm that is taxed whatever it does."""
         tried = self.tried[states]
-        return np.where(tried | ~tried.any(axis=1, keepdims=True), self.values[states], -np.inf)
+        values = np.where(tried, self.values[states], -np.inf)
+        values[~tried.any(axis=1), len(self.grid) // 2] = 0.0  # with nothing tried, the middle
+        return values
 
     def act(self, observation: Floats32, explore: bool) -> Floats:
         states, position = np.unique(self._state(observation), return_inverse=True)
         arms = self._known_values(states).argmax(axis=1)[position]
         if explore:
-            first, last = self.settings["exploration"], self.settings["final_exploration"]
-            wild = self.rng.random(len(arms)) < shrinking(first, last, self._step / self.seat.steps)
-            arms[wild] = self.rng.integers(len(self.grid), size=wild.sum())
+            rule = self.rule(self.seat.steps * self.seat.num_envs)
+            chance = rule.exploration * math.exp(-rule.decay * self._step * self.seat.num_envs)
+            exploring = self.rng.random(len(arms)) < chance
+            arms[exploring] = self.rng.integers(len(self.grid), size=exploring.sum())
         actions: Floats = self.grid[arms]
         return actions
 
     def learn(self, transition: Transition) -> None:
         targets = transition.reward
         if self.seat.discount:
-            later = self._known_values(self._state(transition.next_observation))
-            targets = targets + self.seat.discount * later.max(axis=1)
+            states, position = np.unique(
+                self._state(transition.next_observation), return_inverse=True
+            )
+            later = self._known_values(states).max(axis=1)[position]
+            targets = targets + self.seat.discount * later
         arms = self.grid.searchsorted(transition.action)
         cells, position, visits = np.unique(
             self._state(transition.observation) * len(self.grid) + arms,
@@ -99,3 +192,11 @@ class QLearning(Agent):
         values[cells] += np.where(tried[cells], rate, 1.0) * (mean - values[cells])
         tried[cells] = True
         self._step += 1
+
+    def load(self, folder: Path) -> None:
+        super().load(folder)
+        with np.load(folder / "arrays.npz", allow_pickle=False) as saved:
+            # Tables from before exact states counted an online phi among the rivals' bids. They
+            # make sense only if they go on reading it so.
+            if "edges" not in saved and "phi" in self.seat.layout:
+                self._rivals = slice(self.seat.layout.slot("phi").start, None)

@@ -86,7 +86,7 @@ class QTables:
     def learn(self, most_rounds: int) -> None:
         """Play on until learning has converged, or for `most_rounds` more."""
         rule = self.rule
-        exploration = rule.exploration * math.exp(-rule.decay * self.rounds)
+        exploration = min(rule.exploration * math.exp(-rule.decay * self.rounds), 1.0)
         played, self.profile, self.unchanged = _learn(
             self.tables, rule, self.rng, exploration, most_rounds, self.profile, self.unchanged
         )
@@ -143,6 +143,6 @@ def _learn(
                 greedy[firm, state], unchanged = best, 0
         profile = following
         # Below this no draw would explore, and subnormal numbers are slow.
-        exploration = exploration * fading if exploration > 1e-30 else 0.0
+        exploration = min(exploration * fading, 1.0) if exploration > 1e-30 else 0.0
         played += 1
     return played, profile, unchanged

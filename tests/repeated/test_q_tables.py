@@ -26,10 +26,8 @@ def textbook(payoffs, rule, rng, rounds):
         values.append(np.tile(start, (*sizes, 1)))
     last, unchanged = np.unravel_index(rng.integers(np.prod(sizes)), sizes), 0
     for t in range(rounds):
-        chance, before = (
-            rule.exploration * np.exp(-rule.decay * t),
-            [q[last].argmax() for q in values],
-        )
+        chance = rule.exploration * np.exp(-rule.decay * t)
+        before = [q[last].argmax() for q in values]
         draws = rng.random(firms)
         now = tuple(np.where(draws < chance, draws / chance * sizes, before).astype(int))
         for firm, q in enumerate(values):

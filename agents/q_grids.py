@@ -1,0 +1,73 @@
+"""The grids of actions that a Q-learner chooses from."""
+
+import math
+
+import numpy as np
+
+from bidding_env.arrays import Floats
+from bidding_env.errors import InputError, choice
+from bidding_env.learning.agent import Seat
+
+MOST_BIDS = 2000
+INFORMED_SIZE = 9
+# Bids this far apart leave any bid within 1.5% of the grid, inside the default tolerance of 2%.
+_FINE_STEP = 0.03
+
+
+def check_grid(grid: object) -> None:
+    if isinstance(grid, str):
+        choice("the setting grid", grid, ("range", "informed"))
+        return
+    for own in _lists(grid):
+        usable = all(type(bid) in (int, float) and 0 <= bid < math.inf for bid in own)
+        if not (usable and 0 < len(own) == len(set(own)) <= MOST_BIDS):
+            raise _unusable(grid)
+
+
+def whole_range(seat: Seat, size: int) -> Floats:
+    """Even steps over all actions. With a size of 0, as many as make the grid fine."""
+    if not size:
+        below, top = seat.scales.to_bid([[0.99], [1.0]]).max(axis=1)
+        size = min(2 * math.ceil(100 * math.log(top / below) / _FINE_STEP) + 1, MOST_BIDS)
+    return np.linspace(-1, 1, max(size, 2))
+
+
+def given(seat: Seat, grid: object) -> Floats:
+    """The firm's actions, from one list of bids for all firms or a list for each."""
+    lists = _lists(grid)
+    if len(lists) > 1 and seat.firm >= len(lists):
+        raise InputError(f"the setting grid has {len(lists)} lists of bids; give one for each firm")
+    bids = np.sort(np.array(lists[seat.firm if len(lists) > 1 else 0], dtype=np.float64))
+    top = seat.scales.to_bid([1.0]).item()
+    if bids[-1] > top * (1 + 1e-9):
+        raise InputError(
+            f"the setting grid has the bid {bids[-1]:g}, but firm_{seat.firm} can bid at most "
+            f"{top:g}; give lower bids, or a list for each firm"
+        )
+    return _actions(seat, bids)
+
+
+def round_bid(seat: Seat, bid: float, size: int, span: float) -> Floats:
+    """Equal factors from `bid / span` upwards, through `bid` itself, within the firm's range."""
+    if not bid:  # an idle firm has no scale to go by
+        return whole_range(seat, size)
+    steps = np.arange(size) - size // 2
+    return _actions(seat, bid * span ** (steps / (size // 2)))
+
+
+def _actions(seat: Seat, bids: Floats) -> Floats:
+    return np.unique(np.clip(seat.scales.to_action(bids[:, None])[:, 0], -1, 1))
+
+
+def _lists(grid: object) -> list[list[float]]:
+    if not isinstance(grid, list | tuple) or not grid:
+        raise _unusable(grid)
+    nested = all(isinstance(own, list | tuple) for own in grid)
+    return [list(own) for own in grid] if nested else [list(grid)]
+
+
+def _unusable(grid: object) -> InputError:
+    return InputError(
+        f"the setting grid is {grid!r:.80}; give 'range', 'informed', a list of up to "
+        f"{MOST_BIDS:,} different bids of 0 or more, or such a list for each firm"
+    )
