@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .options import Json, names, numbers, takes_market
-from .output import notice, print_blocks, print_json, progress
+from .output import notice, print_blocks, print_json
 
 if TYPE_CHECKING:
     from ..model.market import Market
@@ -33,40 +33,37 @@ def stress(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Find where each mechanism breaks, and write a scorecard."""
-    from ..reports.stress import findings, scorecard, write_stress_report
+    """Find where each mechanism breaks, and write a scorecard.
+
+    Examples:
+      bidding-env stress paper --out results/stress
+      bidding-env stress example --mechanism recovery,rules:my_rule --phi no-loss
+    """
+    from ..reports.page import Findings
+    from ..reports.stress import scorecard, write_stress_report
     from ..studies.store import claim, write_json
-    from ..studies.stress import stress as run_tests
-    from ..studies.stress.coalitions import bid_range_of
-    from ..studies.stress.scorecard import benches_for
+    from ..studies.stress.ranking import answer, strengths
+    from ..studies.stress.scorecard import prepare, run_tests
 
     mechanisms = names(mechanism)
-    limits = bid_range_of(market, None if bid_range is None else numbers("--bid-range", bid_range))
-    benches_for(market, mechanisms, learners, seed)  # bad input must not claim a folder
+    limits = None if bid_range is None else numbers("--bid-range", bid_range)
+    trials = prepare(market, mechanisms, learners, seed, limits)  # bad input claims no folder
     study = {
         "market": market.fingerprint(),
         "mechanisms": mechanisms,
         "learners": learners,
-        "bid_range": limits,
+        "bid_range": trials[mechanisms[0]].settings.bid_range,
         "seed": seed,
     }
     out = out or Path("results") / f"stress-{hashlib.sha256(repr(study).encode()).hexdigest()[:8]}"
     notice(*market.notes)
     with claim(out, "stress", study):
-        with progress("Stress tests") as update:
-            results = run_tests(
-                market,
-                mechanisms,
-                learners=learners,
-                seed=seed,
-                bid_range=limits,
-                on_progress=update,
-            )
+        results = run_tests(market, trials)
         write_json(out / "results.json", results)
         report = write_stress_report(out)
     if as_json:
         print_json(results)
     else:
         table = scorecard(results)
-        print_blocks([table, table.caption, findings(results, "efficiency")])
+        print_blocks([answer(results), table, table.caption, Findings(strengths(results))])
     notice(f"The report is {report}; it has every finding, and the reason for each n/a.")

@@ -1,4 +1,4 @@
-"""The robustness benchmark: where each mechanism breaks. One module per family of tests."""
+"""Where each mechanism breaks. To add a test, write its file and list it in `scorecard.TESTS`."""
 
 from .scorecard import stress
 

@@ -1,0 +1,1 @@
+"""Tests of who pays and who loses money while every firm plays an equilibrium."""

@@ -1,0 +1,204 @@
+"""Patient firms against an operator who learns phi from the last round.
+
+A firm that keeps a bid for ever meets the phi which that bid teaches the operator, and a patient
+one counts nothing else. So the steady state is the equilibrium of a one-round game in which phi
+is a function of the round's own bids.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import root
+
+from ....arrays import Floats, broadcast_copy
+from ....auction.budget import budget_line, next_phi
+from ....auction.clearing import Clearing
+from ....auction.mechanisms.base import Mechanism
+from ....auction.settlement import deviation_profits
+from ....equilibria.dynamics import iterate
+from ....equilibria.outcome import Outcome, assess
+from ....wording import number, percent
+from ..base import Bars, Panel, Row, Score, StressTest
+from ..effort import affordable
+from ..measures import Measures, gains
+from ..trial import Trial
+
+_NUDGE = 1e-5
+_MOST_SOLVED = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class NearMiss(Measures):
+    """The point tried with the smallest gains, and the firm that gains most there."""
+
+    method: str
+    firm: str
+    gain: float
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """The steady state, or else the `closest` point to one."""
+
+    equilibrium: Measures | None
+    outcome: Outcome | None = None
+    phi: Floats | None = None
+    closest: NearMiss | None = None
+
+
+@dataclass(frozen=True)
+class LearnedPhi:
+    without_transfer: Measures | None
+    self_sufficient: SteadyState
+    per_firm: SteadyState
+
+
+class LearnedPhiTest(StressTest[LearnedPhi]):
+    key, kind = "learned_phi", LearnedPhi
+    title = "Patient firms against a learned φ"
+    about = (
+        "The operator sets φ to what would have balanced the last round, for all firms together "
+        "or for each alone. Patient firms know this. A steady state is checked by a search over "
+        "every firm's lasting deviations, which is not a proof."
+    )
+    caption = "The steady states, between a fixed φ and no transfer at all."
+    rows = (
+        Row(
+            "Loss, patient firms",
+            lambda found: Score.of_loss(found.self_sufficient.equilibrium),
+            "resisting firms that steer φ",
+        ),
+    )
+
+    def run(self, trial: Trial) -> LearnedPhi:
+        fixed = [trial.require_equilibrium().bids]
+        trial.require_phi()
+        one, each = (CaughtUp(trial.rule, learn) for learn in (balancing_phi, own_phi))
+        rounds = affordable(trial.under(each).effort.responding, 60, 2, allowance=10.0)
+        uniform = trial.under("uniform")
+        nash = [uniform.equilibrium.bids] if uniform.equilibrium else []
+        return LearnedPhi(
+            without_transfer=uniform.solved().equilibrium,
+            self_sufficient=_steady(trial, one, fixed, rounds),
+            per_firm=_steady(trial, each, [*nash, *fixed], rounds),
+        )
+
+    def finding(self, result: LearnedPhi, before: Measures | None) -> str:
+        one = _sentence(result.self_sufficient, "one learned φ", result.without_transfer)
+        return (
+            f"{one} {_sentence(result.per_firm, 'a learned φ per firm', result.without_transfer)}"
+        )
+
+    def panels(self, result: LearnedPhi, before: Measures | None) -> list[Panel]:
+        cases = {
+            "fixed φ": before,
+            "one learned φ": result.self_sufficient.equilibrium,
+            "learned φ per firm": result.per_firm.equilibrium,
+            "no transfer": result.without_transfer,
+        }
+        prices = {label: found.price if found else None for label, found in cases.items()}
+        return [Bars.of_losses(cases), Bars("Price", prices)]
+
+
+def _sentence(found: SteadyState, rule: str, nash: Measures | None) -> str:
+    if (steady := found.equilibrium) is None:
+        assert found.closest is not None
+        return (
+            f"Against {rule} no steady state was found: at the closest point tried (price "
+            f"{number(found.closest.price)}), {found.closest.firm} still "
+            f"{gains(found.closest.gain)}."
+        )
+    text = (
+        f"Against {rule}, patient firms have a steady state at a price of {number(steady.price)} "
+        f"with an efficiency loss of {steady.loss_text}"
+    )
+    if nash and nash.loss > 0:
+        text += f", which is {percent(steady.loss / nash.loss)} of that without transfers"
+    return f"{text}."
+
+
+def balancing_phi(clearing: Clearing) -> Floats:
+    """The one phi at which the round's transfers sum to zero, `[markets, firms]`."""
+    return broadcast_copy(
+        next_phi(clearing, np.zeros(len(clearing.bids)))[:, None], clearing.bids.shape
+    )
+
+
+def own_phi(clearing: Clearing) -> Floats:
+    """The phi at which each firm's transfer is zero: `(q / d)^2` in the paper's market."""
+    subsidy, base = budget_line(clearing)
+    return np.maximum(subsidy, 0.0) / np.where(base > 0, base, np.inf)
+
+
+class CaughtUp(Mechanism):
+    """What `rule` pays once phi has caught up with the bids."""
+
+    def __init__(self, rule: Mechanism, learn: Callable[[Clearing], Floats]) -> None:
+        self.rule, self.learn = rule, learn
+
+    @property
+    def name(self) -> str:
+        return self.rule.name
+
+    def accept(self, bids: Floats, demand: Floats) -> Floats:
+        return self.rule.accept(bids, demand)
+
+    def payments(self, clearing: Clearing) -> Floats:
+        return self.rule.payments(dataclasses.replace(clearing, phi=self.learn(clearing)))
+
+
+def _steady(trial: Trial, rule: CaughtUp, starts: list[Floats], rounds: int) -> SteadyState:
+    game = trial.under(rule)
+    tried: list[Outcome] = []
+    for bids, method in _candidates(game, starts, rounds):
+        outcome = assess(game.market, rule, bids, 0.0, method=method)
+        if outcome.is_equilibrium and outcome.dispatch.any():
+            phi = rule.learn(game.settle(bids).clearing)[0]
+            return SteadyState(game.measures(outcome), outcome, phi)
+        tried.append(outcome)
+    closest = min(tried, key=lambda outcome: outcome.nash_conv)
+    miss = NearMiss(
+        **vars(game.measures(closest)),
+        method=closest.method,
+        firm=game.market.firms[int(closest.gains.argmax())].name,
+        gain=float(closest.gains.max()),
+    )
+    return SteadyState(None, closest=miss)
+
+
+def _candidates(game: Trial, starts: list[Floats], rounds: int) -> Iterator[tuple[Floats, str]]:
+    for start in starts:
+        if (bids := _stationary(game, start)) is not None:
+            yield bids, "first-order conditions"
+        yield start, "the equilibrium of a fixed phi or of no transfer"
+    status, played, last = iterate(game.market, game.rule, starts[0], 0.0, rounds)
+    if (bids := _stationary(game, last)) is not None:
+        yield bids, "first-order conditions"
+    yield last, f"best responses in turn, {status} after {played} rounds"
+
+
+def _stationary(game: Trial, start: Floats) -> Floats | None:
+    """Bids near `start` at which profit is level for each firm that runs below its capacity."""
+    market, clearing = game.market, game.settle(start).clearing
+    output, money = clearing.dispatch[0], clearing.revenue.sum()
+    free = (output > 0) & (output < market.auction.capacities * (1 - 1e-9))
+    if not (0 < free.sum() <= _MOST_SOLVED and money > 0):
+        return None
+
+    def bids_at(shifts: Floats) -> Floats:
+        bids = start.copy()
+        bids[free] *= np.exp(np.clip(shifts, -10.0, 10.0))
+        return bids
+
+    def slopes(shifts: Floats) -> Floats:
+        bids = np.tile(bids_at(shifts), (2, 1))
+        nudged = bids * [[1 + _NUDGE], [1 - _NUDGE]]
+        above, below = deviation_profits(market, game.rule, bids, nudged, market.demand, 0.0)
+        slope: Floats = (above - below)[free] / (2 * _NUDGE * money)
+        return slope
+
+    options = {"eps": 1e-8, "maxfev": 300, "factor": 1.0}
+    found = root(slopes, np.zeros(int(free.sum())), options=options)  # type: ignore[call-overload]
+    return bids_at(found.x) if np.abs(found.fun).max() < 1e-8 else None

@@ -1,0 +1,1 @@
+"""Tests in which bids, information or the market itself are disturbed."""
