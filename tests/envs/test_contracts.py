@@ -23,6 +23,7 @@ SETTINGS = [
     {"observe": "bids", "demand_range": (8000, 12000), "phi": "online", "rounds": 5},
     {"market": "portfolios", "observe": "demand", "reward": "profit", "mechanism": "mitigation"},
     {"market": "three-bus", "rounds": 4},
+    {"action": "discrete", "identity": True, "independent": True, "bid_range": "narrow"},
 ]
 
 
@@ -30,7 +31,14 @@ SETTINGS = [
 @pytest.mark.parametrize("rivals", ["best-response", "truthful", "random"])
 def test_single_env_checkers(options, rivals):
     env = gym.make("BiddingEnv-v0", rivals=rivals, **options).unwrapped
-    check_env(env, skip_render_check=rivals != "random")
+    check_env(env, skip_render_check=bool(options) or rivals != "random")
+    check_sb3_env(env)
+
+
+@pytest.mark.parametrize("market", ["paper", "random-demand"])
+def test_version_1_checkers(market):
+    env = gym.make("BiddingEnv-v1", market=market).unwrapped
+    check_env(env, skip_render_check=True)
     check_sb3_env(env)
 
 
@@ -50,6 +58,8 @@ def test_ppo_takes_the_id():
     "options",
     [
         {"rounds": 1},
+        {"rounds": 2, "rivals": "equilibrium", "demand_range": (8000, 12000), "action": "discrete"},
+        {"rounds": 3, "independent": True, "phi": "online"},
         {"rounds": 3, "rivals": "random", "demand_range": (8000, 12000), "phi": "online"},
         {"rounds": 4, "observe": "bids", "load": bidding_env.LoadProfile(np.arange(5e3, 5.1e3))},
     ],
