@@ -1,4 +1,8 @@
-"""Best responses by search, where no exact method applies."""
+"""Best responses by search, where no exact method applies.
+
+The full search scans 12 decades of bids and settles about 400 rounds a firm. On a larger network
+that takes minutes, so built-in rules trace the firm's residual demand in at most 45 instead.
+"""
 
 from collections.abc import Callable
 
@@ -8,20 +12,25 @@ from ..arrays import Floats
 from ..auction.mechanisms.base import Mechanism
 from ..auction.settlement import firm_profit
 from ..model.market import Market
+from .tracing import SHARES, traced_best_bid
 
-METHOD = "search over 12 decades of bids, refined at the three highest peaks"
+METHOD = "search over each firm's bids, refined at the highest peaks"
 COARSE_METHOD = "a coarse search of 13 bids a firm, which gives only a lower bound"
-# Firms times buses, above which the full search would take minutes for one set of bids.
-_LARGE_NETWORK = 50_000
+# Firms times buses, above which the full search takes too long, and then even the tracing.
+_MEDIUM_NETWORK, _LARGE_NETWORK = 5_000, 50_000
 _COARSE_GRID = np.geomspace(1e-4, 10.0, 11)
 _GRID = np.geomspace(1e-8, 1e4, 145)
 _ZOOM = np.linspace(0.0, 1.0, 7)[1:-1]
 
 
+def network_size(market: Market) -> int:
+    """Firms times buses, with which the time to search every firm's bids grows."""
+    return len(market.network.buses) * len(market.firms) if market.network else 0
+
+
 def is_coarse(market: Market) -> bool:
-    """Whether the market's network is too large for the full search."""
-    network = market.network
-    return network is not None and len(network.buses) * len(market.firms) > _LARGE_NETWORK
+    """Whether the market's network is too large for any search that could confirm a best bid."""
+    return network_size(market) > _LARGE_NETWORK
 
 
 def highest_point(profit: Callable[[Floats], Floats], grid: Floats) -> tuple[float, float]:
@@ -61,6 +70,11 @@ def search_best_bid(
     scale = most / cost if cost > 0 else bids.sum() + market.demand_slope or most
     if is_coarse(market):
         tried = np.array([bids[firm], 0.0, *(scale * _COARSE_GRID)])
+        return float(tried[profit(tried).argmax()])
+    if network_size(market) > _MEDIUM_NETWORK and mechanism.traits.pays in SHARES:
+        tried = np.array(
+            [bids[firm], traced_best_bid(market, mechanism, bids, demand, firm, scale)]
+        )
         return float(tried[profit(tried).argmax()])
     best, value = highest_point(profit, np.unique([0.0, bids[firm], *(scale * _GRID)]))
     now = profit(bids[firm : firm + 1])[0]
