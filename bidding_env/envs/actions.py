@@ -5,7 +5,7 @@ from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..auction.settlement import checked_bids
+from ..auction.bids import checked_bids
 from ..errors import InputError, choice, integer
 from ..model.market import Market
 from .scales import Scales, place_bids

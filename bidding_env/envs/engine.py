@@ -45,7 +45,8 @@ class Engine:
         identity: whether a firm also observes which firm it is.
         action: `scaled`, in [-1, 1]; `discrete`, on a grid of those; or the `bid` itself.
         grid_size: the number of discrete actions, 61 unless given.
-        bid_range: `wide` or `narrow`; see `Scales`.
+        bid_range: of slopes, `wide` or `narrow`.
+        action_per: for offers, a number for each `plant`, or for each `piece` of it.
         reward: net profit, `scaled` by `Scales.reward`; 100 times that, `percent`; or `profit`.
         period: `train` or `test`, of a load profile.
         **market_options: for `load_market`, such as `phi` or `demand_range`.
@@ -54,6 +55,7 @@ class Engine:
         bids: the last round's, `[markets, columns]`.
         demand, phi, observations: the coming round's.
         rows: the coming round's rows of the load table, where they are known.
+        available: the coming round's MW, `[markets, plants]`, in a market with availability.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class Engine:
         action: str = "scaled",
         grid_size: int | None = None,
         bid_range: str = "wide",
+        action_per: str = "plant",
         reward: str = "scaled",
         period: str = "train",
         **market_options: Any,
@@ -80,7 +83,7 @@ class Engine:
         self.rounds, self.independent = integer("rounds", rounds), _flag("independent", independent)
         self.observe, self.layout = observe, Layout.of(market, observe, _flag("identity", identity))
         self.width = self.layout.width
-        self.scales = Scales.of(market, bid_range)
+        self.scales = Scales.of(market, bid_range, "piece" if action == "bid" else action_per)
         if num_envs * max(self.firms * self.width, len(self.scales.top)) > MAX_ENTRIES:
             raise InputError(
                 f"num_envs is {num_envs:,} with {self.firms:,} firms, past the limit of "
@@ -91,7 +94,7 @@ class Engine:
         scaled = self.scales.reward
         rewards = {"scaled": scaled, "percent": 100 * scaled, "profit": np.ones(self.firms)}
         self.reward_scale = rewards[choice("reward", reward, rewards)]
-        self._observer = Observer(market, self.layout, self.scales, self.reward_scale)
+        self.observer = Observer(market, self.layout, self.scales, self.reward_scale)
         # The memory order that `report` fills fastest.
         self._order: Literal["F", "C"] = "F" if num_envs > 1 else "C"
         self.everyone = np.arange(self.firms)
@@ -109,13 +112,14 @@ class Engine:
         self.phi = broadcast_copy(self._first_phi, self.shape)
         self.demand, self.deficit = np.full(num_envs, market.demand), np.zeros(num_envs)
         self.rows: Ints | None = None
+        self.available = self._available()
         self.clock = np.zeros(num_envs, dtype=np.int64)
         self.observations = np.zeros(self._seen_shape, dtype=np.float32)
         self.last: Settlement | None = None
         self._remake = functools.partial(
             Engine, market, mechanism, rounds=rounds, independent=independent, observe=observe,
             identity=identity, action=action, grid_size=grid_size, bid_range=bid_range,
-            reward=reward, period=period,
+            action_per=action_per, reward=reward, period=period,
         )  # fmt: skip
 
     def resized(self, num_envs: int) -> "Engine":
@@ -142,7 +146,7 @@ class Engine:
         """From now on play `demand[rounds, copies]` in order, and start again at its end.
 
         Each step moves on by a round, and a reset does not. `rows` are the same rounds' rows of
-        the load table, which set what is available.
+        the load table, which set what is available; without them each plant has its mean.
         """
         self._schedule.follow(demand, rows)
         self.observations = self.observations.copy("K")
@@ -161,7 +165,7 @@ class Engine:
         self.clock[chosen] = 0
         self._schedule.restart(chosen)
         self.observations = self.observations.copy("K")
-        self.observations[chosen] = self._observer.opening
+        self.observations[chosen] = self.observer.opening
         self._announce(chosen)
         return self.observations
 
@@ -170,15 +174,15 @@ class Engine:
 
         Every array that this sets or returns is new, so callers may hand them out uncopied.
         """
-        market, mechanism, observer = self.market, self.mechanism, self._observer
-        clearing = clear(market.auction, mechanism, bids, self.demand, self.phi)
+        market, mechanism, observer = self.market, self.mechanism, self.observer
+        clearing = clear(market.auction, mechanism, bids, self.demand, self.phi, self.available)
         self.last = settled = account(market, mechanism, clearing)
         self.bids = clearing.bids
         self.observations = np.empty(self._seen_shape, np.float32, self._order)
         rewards = np.empty(self.shape, np.float64, self._order)
         ended = report(
             settled.net_profit,
-            clearing.bids,
+            observer.mean_offers(clearing.bids) if observer.offers else clearing.bids,
             clearing.dispatch,
             clearing.price if market.network is None else firm_prices(market, settled).ravel("F"),
             self.demand,
@@ -202,7 +206,16 @@ class Engine:
             self.demand = self.demand.copy()
             self.demand[chosen] = self._schedule.demand(chosen)
             self.rows = self._schedule.rows()
-        self._observer.announce(self.observations, chosen, self.demand, self.phi)
+            self.available = self._available()
+        self.observer.announce(self.observations, chosen, self.demand, self.phi, self.rows)
+
+    def _available(self) -> Floats | None:
+        market = self.market
+        if market.availability is None:
+            return None
+        if self.rows is None:
+            return np.tile(market.typical.plants.capacities, (self.num_envs, 1))
+        return market.available(self.rows)
 
     def snapshot(self, chosen: Bools) -> list[NDArray[np.generic]]:
         """The state of some copies, for `restore` to undo a round in them."""

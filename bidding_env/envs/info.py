@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ..arrays import Floats
 from ..auction.settlement import Settlement
 from ..equilibria.outcome import firm_prices
 from .engine import Engine
@@ -13,16 +14,20 @@ PER_FIRM = ("bid", "dispatch", "revenue", "cost", "transfer", "net_profit")
 
 
 def batch_info(engine: Engine, settled: Settlement | None) -> Info:
-    """Arrays over markets, and over firms where they differ. Zeros before the first round."""
+    """Arrays over markets, and over firms where they differ. Zeros before the first round.
+
+    Offers are flat: `bid` has each firm's columns side by side.
+    """
     if settled is None:
-        info: Info = {key: np.zeros(engine.bids.shape) for key in PER_FIRM}
+        info: Info = {key: np.zeros(engine.shape) for key in PER_FIRM}
+        info["bid"] = np.zeros(engine.bids.shape)
         info["price"], info["demand"] = np.zeros((2, engine.num_envs))
         info["rejected"] = np.zeros(engine.num_envs, dtype=bool)
         return info
     clearing = settled.clearing
-    rejected = clearing.price == 0
-    if engine.market.network is not None:
-        rejected = ~clearing.bids.any(axis=1)
+    # Under slopes on one bus only a rejected round has no price, which is quicker to look for.
+    plain = clearing.offers is None and clearing.bus_prices is None
+    rejected = clearing.price == 0 if plain else engine.market.auction.format.rejects(clearing.bids)
     return {
         "price": clearing.price,
         "demand": clearing.demand.copy(),
@@ -41,8 +46,11 @@ def firm_batch_info(engine: Engine, settled: Settlement | None, firm: int) -> In
     info = batch_info(engine, settled)
     if settled is not None and engine.market.network is not None:
         info["price"] = firm_prices(engine.market, settled)[:, firm]
+    own: dict[str, int | slice] = dict.fromkeys(PER_FIRM, firm)
+    if engine.market.auction.format.by_plant:
+        own["bid"] = engine.scales.columns[firm]
     return {
-        key: (value[:, firm] if key in PER_FIRM else value).copy() for key, value in info.items()
+        key: (value[:, own[key]] if key in own else value).copy() for key, value in info.items()
     }
 
 
@@ -50,7 +58,10 @@ def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list
     """The same as Python numbers, for an engine with one market. Slicing arrays would be slower."""
     if settled is None:
         blank = dict.fromkeys(("price", "demand", *PER_FIRM), 0.0)
-        return [{**blank, "rejected": False} for _ in firms]
+        infos: list[Info] = [{**blank, "rejected": False} for _ in firms]
+        if engine.observer.offers:
+            _add_offers(engine, np.zeros(engine.bids.shape), firms, infos)
+        return infos
     clearing = settled.clearing
     (bids,), (dispatch,) = clearing.bids.tolist(), clearing.dispatch.tolist()
     (revenue,), (cost,) = clearing.revenue.tolist(), settled.cost.tolist()
@@ -72,4 +83,12 @@ def firm_infos(engine: Engine, settled: Settlement | None, firms: range) -> list
                 "net_profit": net_profit[i],
             }
         )
+    if engine.observer.offers:
+        _add_offers(engine, clearing.bids, firms, infos)
     return infos
+
+
+def _add_offers(engine: Engine, bids: Floats, firms: range, infos: list[Info]) -> None:
+    """An offer is an array, and no round of offers is rejected."""
+    for firm, info in zip(firms, infos, strict=True):
+        info["bid"], info["rejected"] = bids[0, engine.scales.columns[firm]].copy(), False

@@ -8,7 +8,9 @@ from gymnasium import spaces
 from ..arrays import Bools, Floats, Floats32, Ints, Records
 from ..compiled import kernel
 from ..errors import choice
+from ..model.demand import LoadProfile
 from ..model.market import Market
+from ..model.offers import totals
 from .scales import Scales
 
 OBSERVATIONS = ("demand", "public", "bids")
@@ -38,8 +40,8 @@ class Layout:
     | Slot | Shows | Present |
     |---|---|---|
     | `demand` | the coming round's demand, 0 at its mean | always |
-    | `availability` | the MW that the firm can supply in that round | with availability |
-    | `total_availability` | the MW that all firms can | with availability |
+    | `availability` | the MW that the firm has in that round, 0 at its mean | with availability |
+    | `total_availability` | the same for all firms together | with availability |
     | `price` | the last price | from `observe="public"` |
     | `bid` | the firm's last bid; for offers, their mean price | from `public` |
     | `share` | its last share of demand | from `public` |
@@ -59,7 +61,7 @@ class Layout:
     def of(cls, market: Market, observe: str = "public", identity: bool = False) -> "Layout":
         """The layout of every env that has these options."""
         public = choice("observe", observe, OBSERVATIONS) != "demand"
-        firms, hourly = len(market.firms), bool(getattr(market, "availability", None))
+        firms, hourly = len(market.firms), market.availability is not None
         sizes = {
             "demand": 1,
             "availability": hourly,
@@ -103,6 +105,7 @@ class Observer:
     Attributes:
         opening: each firm's entries before the first round, apart from those that `announce` sets.
         units: a record for each firm, which tells `report` its scales and where each slot is.
+        offers: whether firms bid offers, of which `report` shows the `mean_offers`.
     """
 
     def __init__(
@@ -120,9 +123,26 @@ class Observer:
         self.units["usual_price"], self.units["usual_bid"] = scales.price, scales.usual_bid
         for name in _REPORTED:
             self.units[name] = layout.slot(name).start if name in layout else -1
+        self._supply = None if market.availability is None else _shown_availability(market)
+        self._own, self._total = layout.slot("availability"), layout.slot("total_availability")
+        self.opening[:, self._own] = self.opening[:, self._total] = 0.0
+        kind = market.auction.format
+        self.offers, self._owner = kind.by_plant, kind.owner
+        width = np.minimum(kind.segments.width, market.demand)
+        share = (width / totals(width, kind.segments.owner)[kind.segments.owner])[kind.segment_of]
+        self._weights = share * np.where(kind.is_price, 1.0, width[kind.segment_of] / 2)
+
+    def mean_offers(self, bids: Floats) -> Floats:
+        """`[markets, firms]`: the mean price that each firm named, by the MW offered at it."""
+        return totals(bids * self._weights, self._owner)
 
     def announce(
-        self, observations: Floats32, chosen: Bools | slice, demand: Floats, phi: Floats
+        self,
+        observations: Floats32,
+        chosen: Bools | slice,
+        demand: Floats,
+        phi: Floats,
+        rows: Ints | None,
     ) -> None:
         """Show the coming round in the chosen copies."""
         if (load := self._load) is not None:
@@ -130,6 +150,30 @@ class Observer:
             observations[chosen, :, self._demand] = shown[:, None]
         if self._phi is not None:
             observations[chosen, :, self._phi] = 2 * phi[chosen] - 1
+        if self._supply is not None:
+            own, total = self._supply
+            observations[chosen, :, self._own] = 0 if rows is None else own[rows[chosen], :, None]
+            observations[chosen, :, self._total] = 0 if rows is None else total[rows[chosen], None]
+
+
+def _shown_availability(market: Market) -> tuple[Floats, Floats]:
+    """For every row of the load table: each firm's entry, `[rows, firms]`, and all firms'."""
+    assert isinstance(market.load, LoadProfile)
+    calendar, plants = market.load.calendar, market.plants
+    owner = dict(zip(plants.names, plants.owner.tolist(), strict=True))
+    own = np.zeros((len(calendar), len(market.firms)))
+    for name, values in (market.availability or {}).items():
+        own[:, owner[name]] += values
+
+    def centred(values: Floats) -> Floats:
+        """As demand is, by the training rows alone, so that nothing held out reaches a learner."""
+        seen = values[calendar.train]
+        mean = seen.mean(axis=0)
+        # What never changed in training is shown against its own size.
+        reach = np.where(np.ptp(seen, axis=0) > 0, np.abs(seen - mean).max(axis=0), mean)
+        return np.asarray(np.clip((values - mean) / np.where(reach > 0, 2 * reach, 1e-300), -1, 1))
+
+    return centred(own), centred(own.sum(axis=1, keepdims=True))
 
 
 @kernel

@@ -48,9 +48,14 @@ class OneFirm:
         self._entries = slice(None) if widest == observe else self.layout.within(engine.layout)
 
     def bid_of(self, action: ArrayLike) -> float | Floats:
-        """The bid that a scaled or discrete action stands for; for a batch, a bid for each."""
+        """The bid that a scaled or discrete action stands for; for a batch, a bid for each.
+
+        A slope is a number, and an offer an array of the firm's columns.
+        """
         bids = self._scales.to_bid(self.engine.actions.scaled(action))
-        return bids.item() if bids.size == 1 else bids.reshape(len(bids), -1).squeeze(axis=1)
+        if self.engine.observer.offers:
+            return bids
+        return bids.item() if bids.size == 1 else bids.ravel()
 
     def action_of(self, bid: ArrayLike) -> Floats32 | Ints:
         """The scaled action that stands for a bid, or the nearest discrete one."""

@@ -25,26 +25,33 @@ def render(engine: Engine, mode: str | None, copy: int = 0) -> Frame:
         return None
     clock = engine.clock[copy]
     info = {k: v[copy] for k, v in batch_info(engine, engine.last if clock else None).items()}
+    bid_label = "Bid (MW²h/$)"
+    if engine.observer.offers:
+        info["bid"] = engine.observer.mean_offers(info["bid"])
+        bid_label = "Mean offer ($/MWh)"
     title = f"Round {clock} ({engine.mechanism.name}): " + (
         "rejected, all bids zero" if info["rejected"] else f"price {info['price']:,.4g}"
     )
     names = ["".join(filter(str.isprintable, name))[:20] for name in engine.market.names]
     if mode == "rgb_array":
-        return _image(title, names, info)
+        return _image(title, names, info, bid_label)
     width = max(map(len, names))
-    lines = [title, " " * width + "".join(f"{key:>14}" for key in PER_FIRM)]
+    headings = [
+        "mean_offer" if key == "bid" and engine.observer.offers else key for key in PER_FIRM
+    ]
+    lines = [title, " " * width + "".join(f"{heading:>14}" for heading in headings)]
     for i, name in enumerate(names):
         lines.append(f"{name:<{width}}" + "".join(f"{info[k][i]:>14,.2f}" for k in PER_FIRM))
     return "\n".join(lines)
 
 
-def _image(title: str, names: list[str], info: Info) -> Frame:
+def _image(title: str, names: list[str], info: Info, bid_label: str) -> Frame:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(8, 3.2), dpi=80, layout="constrained")
     figure.suptitle(title, parse_math=False)
     shown = np.sort(np.argsort(-info["dispatch"], kind="stable")[:_MOST_FIRMS_DRAWN])
-    panels = {"bid": "Bid (MW²h/$)", "dispatch": "Dispatch (MW)", "net_profit": "Net profit ($)"}
+    panels = {"bid": bid_label, "dispatch": "Dispatch (MW)", "net_profit": "Net profit ($)"}
     for axes, (key, label) in zip(figure.subplots(1, 3, sharey=True), panels.items(), strict=True):
         axes.barh(-np.arange(len(shown)), info[key][shown], color="#0072b2")
         axes.set_yticks(-np.arange(len(shown)), [names[i] for i in shown], parse_math=False)

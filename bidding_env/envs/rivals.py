@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Floats32, Ints
+from ..auction.bids import checked_bids
 from ..auction.dispatch import competitive_bids
-from ..auction.settlement import checked_bids
 from ..equilibria.responses import Responder
 from ..equilibria.strategy import EquilibriumBids
 from ..errors import InputError, choice
@@ -20,14 +20,16 @@ from .engine import Engine
 
 @dataclass(frozen=True, slots=True)
 class RivalView:
-    """What a function that bids for rivals is shown. It returns bids, `[markets, len(firms)]`.
+    """What a function that bids for rivals is shown. It returns bids, `[markets, len(columns)]`.
 
     Attributes:
         firms: the positions of the firms to bid for.
-        bids: every firm's last bid, `[markets, all firms]`.
+        bids: every firm's last bid, side by side: `[markets, all columns]`.
         demand: the coming round's, `[markets]`.
         observations: what each firm observes, `[markets, all firms, features]`.
         uniform: `uniform(count)` draws `[markets, count]` numbers from the env's seeded stream.
+        columns: the columns of `bids` that belong to `firms`; under `slope`, `firms` again.
+        available: the coming round's MW, `[markets, plants]`, in a market with availability.
     """
 
     firms: Ints
@@ -35,6 +37,8 @@ class RivalView:
     demand: Floats
     observations: Floats32
     uniform: Callable[[int], Floats]
+    columns: Ints | None = None
+    available: Floats | None = None
 
 
 @runtime_checkable
@@ -88,7 +92,10 @@ class BestResponders(Rivals):
         self._respond = Responder(engine.market, engine.mechanism).__call__
 
     def bid(self, standing: Floats) -> Floats:
-        return self._respond(standing, self.engine.demand, self.engine.phi, self.firms, True)
+        engine = self.engine
+        return self._respond(
+            standing, engine.demand, engine.phi, self.firms, True, engine.available
+        )
 
 
 class _UnmovedRivals(Rivals):
@@ -113,7 +120,7 @@ class TruthfulRivals(_UnmovedRivals):
     name = "truthful"
 
     def everyones_bids(self, demand: Floats, rows: Ints | None) -> Floats:
-        return competitive_bids(self.engine.market, demand)
+        return competitive_bids(self.engine.market, demand, self.engine.available)
 
 
 class EquilibriumRivals(_UnmovedRivals):
@@ -165,28 +172,53 @@ class _GivenRivals(Rivals):
         self._given, self.draws = given, callable(given)
         self.name = "trained" if isinstance(given, TrainedRivals) else "function"
         if not callable(given):
-            self.name = "fixed"
+            self.name, self._given = "fixed", self._flat(given)
             self.bid(engine.bids)  # refuse bad bids now, not at the first step
+
+    def _flat(self, given: ArrayLike) -> ArrayLike:
+        """Offers may come as a list for each rival, or for each firm."""
+        engine = self.engine
+        if not (engine.observer.offers and isinstance(given, Sequence) and len(given)):
+            return given
+        parts = [np.array(part, dtype=object) for part in given]
+        if not any(part.ndim for part in parts):
+            return given
+        counts = [columns.stop - columns.start for columns in engine.scales.columns]
+        wanted = [counts[firm] for firm in self.firms]
+        if [part.size for part in parts] not in (counts, wanted):
+            raise InputError(
+                f"the rivals' bids are {given!r:.200}; give a list for each rival, of {wanted} "
+                f"numbers: {engine.market.auction.format.layout}"
+            )
+        return np.concatenate([part.ravel() for part in parts])
 
     def bid(self, standing: Floats) -> Floats:
         engine, bids = self.engine, standing.copy()
         if callable(self._given):
+            available = None if engine.available is None else engine.available.copy()
             shown = standing.copy(), engine.demand.copy(), engine.observations
-            given = self._given(RivalView(self.firms, *shown, engine.streams.uniform))
+            given = self._given(
+                RivalView(
+                    self.firms, *shown, engine.streams.uniform, self.columns.copy(), available
+                )
+            )
         else:
             given = self._given
         try:
             values = np.asarray(given, dtype=np.float64)
-            for_all = values.shape[-1:] == (engine.firms,)
-            bids[:, self.firms] = values[..., self.firms] if for_all else values
+            for_all = values.shape[-1:] == standing.shape[-1:]
+            bids[:, self.columns] = values[..., self.columns] if for_all else values
         except (TypeError, ValueError):
             raise InputError(
-                f"the rivals' bids are {given!r}; give {len(self.firms)} numbers, one per rival"
+                f"the rivals' bids are {given!r:.200}; give {len(self.columns)} numbers: for each "
+                f"rival {engine.market.auction.format.layout}"
             ) from None
         return checked_bids(engine.market, bids)
 
 
-RivalsLike: TypeAlias = str | Sequence[float] | Floats | Callable[[RivalView], ArrayLike]
+RivalsLike: TypeAlias = (
+    str | Sequence[float | Sequence[float]] | Floats | Callable[[RivalView], ArrayLike]
+)
 _NAMED = {
     kind.name: kind for kind in (EquilibriumRivals, BestResponders, TruthfulRivals, RandomRivals)
 }

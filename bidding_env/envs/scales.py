@@ -16,6 +16,7 @@ from ..arrays import Floats, Ints, Records
 from ..compiled import kernel
 from ..errors import choice
 from ..model.market import Market
+from ..model.offers import bounds_of, totals
 
 _SQUARINGS = 8
 _POWER = 2**_SQUARINGS
@@ -32,7 +33,8 @@ class Scales:
     """The map from actions to bids, and the units of observations and rewards.
 
     Actions and bids are flat: the firms' numbers stand side by side on the last axis. Under the
-    `slope` format each firm has one of each.
+    `slope` format each firm has one of each. Under `price` and `affine` a firm has a number for each
+    plant, which marks all its costs up or down, or else one for each column of its bid.
 
     The action a in [-1, 1] sets a column of the bids to `floor + knee * (g - 1)`, kept from zero
     to a ceiling, where `g = (1 + rate * (a + 1))^256` grows almost exponentially from 1.
@@ -52,10 +54,35 @@ class Scales:
     spans: Records
 
     @classmethod
-    def of(cls, market: Market, bid_range: str = "wide") -> "Scales":
-        """The scales of every env that has these options."""
+    def of(cls, market: Market, bid_range: str = "wide", action_per: str = "plant") -> "Scales":
+        """The scales of every env that has these options.
+
+        Args:
+            market: the market played.
+            bid_range: for slopes, `wide` or `narrow`.
+            action_per: for offers, `plant` or `piece`.
+        """
         narrow = choice("bid_range", bid_range, ("wide", "narrow")) == "narrow"
-        return _slope_scales(market, narrow)
+        per_plant = choice("action_per", action_per, ("plant", "piece")) == "plant"
+        kind = market.auction.format
+        most = _full_output(market, market.demand)
+        outputs, costs = _marginal_costs(market, most)
+        price = costs[-1].copy()
+        if kind.by_plant:
+            usual_bid = price
+            top, ranges = _offer_ranges(market, price, per_plant)
+        else:
+            wide_top = 10 * (outputs / costs).max(axis=0)
+            usual_bid = wide_top / 10
+            top, knee = _narrow_slopes(market) if narrow else (wide_top, wide_top / 1e4)
+            if market.price_cap:  # fine steps must reach the bids that push the price to the cap
+                knee = np.minimum(knee, 0.1 * most / market.price_cap)
+            ranges = np.zeros(len(top), dtype=_RANGE)
+            ranges["knee"], ranges["rate"], ranges["ceiling"] = knee, _rate(top / knee), np.inf
+        bounds, spans = bounds_of(kind.owner), np.zeros(len(price), dtype=_SPAN)
+        spans["start"], spans["stop"] = bounds[:-1], bounds[1:]
+        spans["size"] = ranges["action"][bounds[1:] - 1] + 1
+        return cls(top, price, 1 / (most * price), usual_bid, ranges, spans)
 
     @property
     def knee(self) -> Floats:
@@ -100,36 +127,82 @@ class Scales:
         return bids.reshape(shape if len(self.top) == count else (*shape[:-1], -1))
 
     def to_action(self, bids: ArrayLike) -> Floats:
-        """The inverse of `to_bid`. It exceeds 1 for a bid above `top`."""
-        ranges = self.ranges
-        growth = (np.asarray(bids) - ranges["floor"]) / ranges["knee"]
+        """The inverse of `to_bid`. It exceeds 1 for a bid above `top`.
+
+        Where one number sets several prices, it is the mean of the actions that give each.
+        """
+        ranges, values = self.ranges, np.asarray(bids, dtype=np.float64)
+        knee = np.where(ranges["knee"] > 0, ranges["knee"], np.nan)
+        growth = (values - ranges["floor"]) / knee
         actions: Floats = np.expm1(np.log1p(growth) / _POWER) / ranges["rate"] - 1
-        return actions
+        if self.slots[-1].stop == len(ranges):
+            return actions
+        widths = self.spans["stop"] - self.spans["start"]
+        number = ranges["action"] + np.repeat([slot.start for slot in self.slots], widths)
+        # A price at zero or at its ceiling is the same for many actions, so it tells only an end.
+        free = (values > 0) & (values < ranges["ceiling"]) & (ranges["ceiling"] < np.inf)
+        count = totals(free.astype(np.float64), number)
+        end = np.where(totals((values >= ranges["ceiling"]) * 1.0, number) > 0, 1.0, -1.0)
+        mean = totals(np.where(free, actions, 0.0), number) / np.maximum(count, 1)
+        return np.where(count > 0, mean, end)
 
 
-def _slope_scales(market: Market, narrow: bool) -> Scales:
-    """Slopes run from zero to a multiple of the largest at which the firm breaks even.
+def _narrow_slopes(market: Market) -> tuple[Floats, Floats]:
+    """The top and the knee of a range that ends just past the largest slope that breaks even.
 
-    No best response lies above that slope, since price would be below marginal cost.
+    No best response needs a larger one, at which price would be below marginal cost.
     """
-    most = np.minimum(market.auction.capacities, market.demand)
-    outputs, costs = _marginal_costs(market, most)
-    break_even, price = (outputs / costs).max(axis=0), costs[-1].copy()
-    top = 10 * break_even
-    knee, usual_bid = top / 1e4, top / 10
-    if narrow:
-        peak = max(market.demand, market.load.mean + market.load.reach if market.load else 0.0)
-        outputs, costs = _marginal_costs(market, np.minimum(market.auction.capacities, peak))
-        top = 1.5 * (outputs / costs).max(axis=0)  # the margin covers kinks between the outputs
-        # Among many firms each sells little, so fine steps must reach down to an equal share.
-        shares = np.where(outputs <= market.demand / len(most), outputs / costs, 0.0)
-        knee = np.minimum(top / 30, shares.max(axis=0) / 10)
-    if market.price_cap:  # fine steps must reach the bids that push the price to the cap
-        knee = np.minimum(knee, 0.1 * most / market.price_cap)
-    ranges, spans = np.zeros(len(top), dtype=_RANGE), np.zeros(len(top), dtype=_SPAN)
-    ranges["knee"], ranges["rate"], ranges["ceiling"] = knee, _rate(top / knee), np.inf
-    spans["start"], spans["stop"], spans["size"] = np.arange(len(top)), np.arange(len(top)) + 1, 1
-    return Scales(top, price, 1 / (most * price), usual_bid, ranges, spans)
+    peak = max(market.demand, market.load.mean + market.load.reach if market.load else 0.0)
+    outputs, costs = _marginal_costs(market, _full_output(market, peak))
+    top = 1.5 * (outputs / costs).max(axis=0)  # the margin covers kinks between the outputs
+    # Among many firms each sells little, so fine steps must reach down to an equal share.
+    equal_share = np.where(outputs <= market.demand / len(top), outputs / costs, 0.0).max(axis=0)
+    return top, np.minimum(top / 30, equal_share / 10)
+
+
+def _offer_ranges(market: Market, price: Floats, per_plant: bool) -> tuple[Floats, Records]:
+    """Each column's top and range, for actions that mark costs up or down by a factor.
+
+    A small offset is added to a cost before the factor and taken off after, so that a plant without
+    costs can ask a price too. The factor runs from where all the prices that an action sets are
+    zero to where all are at the cap. So the true cost is neither its middle nor at one action for
+    every plant.
+    """
+    kind, true = market.auction.format, market.true_bids
+    if market.price_cap:
+        highest, offset = np.full(len(true), market.price_cap), market.price_cap / 100
+    else:
+        highest, offset = 100 * price[kind.owner], price[kind.owner] / 10  # type: ignore[assignment]
+    ceiling = np.where(kind.is_price, np.maximum(highest, true), np.inf)
+    number = kind.plant if per_plant else np.arange(len(true))
+    first = bounds_of(number)[:-1]
+
+    def largest(values: Floats) -> Floats:
+        """Over the prices that the same number sets; 1 where it sets none."""
+        found = np.maximum.reduceat(np.where(kind.is_price, values, 0.0), first)[number]
+        return np.where(found > 0, found, 1.0)
+
+    base = np.where(kind.is_price, true + offset, true)
+    share = base / largest(base)
+    knee = offset * share
+    floor = np.where(kind.is_price, offset * (share - 1), knee)
+    # The margin keeps rounding from leaving a price just short of its ceiling.
+    growth = largest((ceiling - floor) / np.where(kind.is_price, knee, 1.0)) * (1 + 1e-9)
+    if not per_plant:  # a slope with a number of its own runs from flat to very steep
+        width = np.minimum(kind.segments.width[kind.segment_of], market.demand)
+        steepest = np.maximum(10 * highest / width, true)
+        knee = np.where(kind.is_price, knee, offset / width / 10)
+        floor, growth = floor * kind.is_price, np.where(kind.is_price, growth, steepest / knee)
+    ranges = np.zeros(len(true), dtype=_RANGE)
+    ranges["floor"], ranges["knee"], ranges["rate"] = floor, knee, _rate(growth)
+    ranges["ceiling"] = ceiling
+    ranges["action"] = number - number[bounds_of(kind.owner)[kind.owner]]
+    return np.minimum(floor + knee * growth, ceiling), ranges
+
+
+def _full_output(market: Market, demand: float) -> Floats:
+    """By nameplate, since in one hour's market a firm may have nothing available."""
+    return np.minimum([firm.full_capacity for firm in market.firms], demand, dtype=np.float64)
 
 
 def _marginal_costs(market: Market, most: Floats) -> tuple[Floats, Floats]:

@@ -28,7 +28,10 @@ class Schedule:
         self._rows: Ints | None = None
         self._starts_anywhere = isinstance(load, LoadProfile)
         if isinstance(load, LoadProfile):
-            self._demand = (load.train if period == "train" else load.test)[:, None]
+            calendar = load.calendar
+            self._rows = (calendar.train if period == "train" else calendar.test)[:, None]
+            self._demand = calendar.demand[self._rows]
+        self._row_count = len(load.calendar) if isinstance(load, LoadProfile) else 0
 
     def follow(self, demand: ArrayLike, rows: ArrayLike | None) -> None:
         """Walk through `demand[rounds, copies]` from its first round. One column serves all."""
@@ -39,6 +42,8 @@ class Schedule:
             raise InputError(f"a demand is {table[~usable][0]}; give finite numbers above 0")
         if rows is not None and np.shape(rows) != table.shape:
             raise InputError(f"rows has shape {np.shape(rows)}; give that of demand, {table.shape}")
+        if rows is not None and not np.isin(rows, np.arange(self._row_count)).all():
+            raise InputError(f"rows must be among the load table's {self._row_count:,}, from 0")
         self._demand, self._rows = table, None if rows is None else np.array(rows, dtype=np.int64)
         self.varies, self._range, self._starts_anywhere = True, None, False
         self.position[:] = 0
