@@ -43,7 +43,7 @@ def best_deviations(
         least, aim = _at_true_cost(market, clearing.offers, true, clearing.demand, movers)
         gains = (clearing.others_cost + settled.cost)[:, movers] - least
     else:
-        best, aim = _at_best_point(market, pays, clearing.offers, true, clearing.demand, movers)
+        best, aim = at_best_point(market, pays, clearing.offers, true, clearing.demand, movers)
         income = clearing.revenue if pays is Pays.PRICE else clearing.declared_cost
         gains = best - (income - settled.cost)[:, movers]
     kind = market.auction.format
@@ -99,7 +99,7 @@ def _at_true_cost(
     return least, aim
 
 
-def _at_best_point(
+def at_best_point(
     market: Market, pays: Pays, offers: Offers, true: Offers, demand: Floats, movers: Ints
 ) -> tuple[Floats, Aim]:
     """Each mover's best profit on its residual demand, and the point at which it earns it."""
