@@ -13,7 +13,8 @@ from .spreadsheet import write_csv
 from .stress_plots import bar_chart, line_chart
 
 _KEY = (
-    "The best and worst of a ranked row are marked; scores within 0.5% tie. Prices are not "
+    "In a ranked row the best are marked blue and bold, and the worst orange and italic; "
+    "scores within 0.5% tie. Prices are not "
     "ranked, since they leave out what the operator pays, and nor is a cell without a figure. "
     "n/a: the test did not run, and its "
     "section says why. None found: no equilibrium was found there. No bound: the gain grew ever "
@@ -82,7 +83,8 @@ def _lead(results: Scorecard) -> str:
     return (
         f"{counted(len(results.firms), 'firm')}, demand {number(results.demand)} MW, "
         f"{'on a network' if results.network else 'on one bus'}, {phi}, seed {results.seed}. "
-        f"Coalitions may bid from {low} to {high}. Money is per round."
+        f"The bid format is {results.bid_format}, and coalitions may bid from {low} to {high}. "
+        "Money is per round."
     )
 
 

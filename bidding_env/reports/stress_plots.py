@@ -27,7 +27,7 @@ def bar_chart(bars: Mapping[str, Bars], names: Sequence[str]) -> Figure:
         for row, (k, case, value) in enumerate(rows):
             lengths.append(value if value is not None and math.isfinite(value) else 0.0)
             panel.barh(row, lengths[-1], **bar_style(k))
-            text = "none found" if value is None else number(round(value, 3), 3)
+            text = "none found" if value is None else _amount(value)
             panel.annotate(
                 text, (max(lengths[-1], 0.0), row), (4, 0), textcoords="offset points", va="center"
             )
@@ -72,3 +72,7 @@ def _title(panels: Iterable[Bars | Line]) -> str:
     """A panel without values may not know its unit."""
     panel = max(panels, key=lambda panel: panel.unit)
     return f"{panel.title}, {panel.unit}" if panel.unit else panel.title
+
+
+def _amount(value: float) -> str:
+    return "<0.001" if 0 < value < 1e-3 else number(value, 3)

@@ -108,6 +108,7 @@ class Scorecard:
     coalition_method: str
     notes: list[str]
     mechanisms: dict[str, Card]
+    bid_format: str = "slope"
     edition: int = 1
 
     @classmethod
@@ -133,8 +134,8 @@ def stress(
         mechanisms: names, `Mechanism` objects or payment functions.
         learners: an agent to train as patient bidders, or one per firm joined by `+`.
         seed: draws the errors, the opening bids and the learners.
-        bid_range: the lowest and highest bid that a coalition may make. Left out, the whole
-            decades from a hundredth of the mean competitive bid to ten times the largest.
+        bid_range: the lowest and highest bid that a coalition may make: slopes, or the prices
+            of its offers. Left out, it is set from the market.
         on_progress: called with the tests done, their total, and any news.
 
     Returns:
@@ -154,6 +155,7 @@ def prepare(
     bid_range: Sequence[float] | None = None,
 ) -> dict[str, Trial]:
     """A trial for each mechanism's name. Bad input is refused here, before any test runs."""
+    market = market.typical
     settings = Settings(bid_range_of(market, bid_range), integer("seed", seed, 0, 2**63), agents)
     if isinstance(mechanisms, str) or not isinstance(mechanisms, Sequence) or not mechanisms:
         raise InputError(f"mechanisms is {mechanisms!r}; give a list such as ['uniform', 'vcg']")
@@ -185,6 +187,8 @@ def run_tests(
     notes = list(market.notes)
     if market.load is not None:
         notes.append(f"Demand varies in this market; the tests start from {market.demand:,.6g} MW.")
+    if market.availability is not None:
+        notes.append("Each plant is held at its mean availability over the training period.")
     return Scorecard(
         market=market.name,
         firms=market.names,
@@ -197,6 +201,7 @@ def run_tests(
         coalition_method=METHOD,
         notes=notes,
         mechanisms=cards,
+        bid_format=market.bid_format,
         edition=EDITION,
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Floats
-from ...auction.dispatch import competitive_bids, efficient_dispatch
+from ...auction.dispatch import competitive_bids, efficient_dispatch, least_cost
 from ...auction.mechanisms import MechanismLike, find_mechanism
 from ...auction.mechanisms.base import Mechanism, Pays
 from ...auction.mechanisms.uniform import Uniform
@@ -72,6 +72,25 @@ class Trial:
         if self.equilibrium is None:
             raise NotApplicable("It starts from an equilibrium, and none was found.")
         return self.equilibrium
+
+    @property
+    def by_plant(self) -> bool:
+        """Whether firms offer prices for their plants, and not one slope each."""
+        return self.market.auction.format.by_plant
+
+    def tight_bids(self) -> Floats:
+        """The equilibrium's bids, with a slope at capacity lowered until it only just fills it.
+
+        A higher one would absorb any change, and so favour the mechanisms whose equilibrium
+        happens to be reported with one.
+        """
+        found = self.require_equilibrium()
+        return found.flat_bids if self.by_plant else found.effective_bids
+
+    def times(self, bids: Floats, factors: Floats) -> Floats:
+        """Each firm's bid times its entry of `factors[..., firms]`. Prices stop at the cap."""
+        owner = self.market.auction.format.owner
+        return np.minimum(bids * factors[..., owner], self.market.highest_bids)
 
     def require_rivals(self) -> None:
         if len(self.market.firms) < 2:
@@ -188,7 +207,8 @@ class Trial:
 
     def averages(self, settled: Settlement, least_cost: ArrayLike | None = None) -> Averages:
         """Measures over a batch of rounds. A rejected round serves nobody, and is counted apart."""
-        clearing, cleared = settled.clearing, settled.clearing.bids.any(axis=1)
+        clearing = settled.clearing
+        cleared = ~self.market.auction.format.rejects(clearing.bids)
 
         def mean(values: ArrayLike) -> float:
             kept = np.broadcast_to(np.asarray(values), cleared.shape)[cleared]
@@ -215,14 +235,23 @@ class Trial:
 
 
 def least_costs(market: Market, demand: Floats) -> Floats:
+    if market.auction.format.by_plant:
+        return least_cost(market, demand).social_cost
     bids = competitive_bids(market, demand)
     return settle_batch(market, Uniform(), bids, demand, 0.0).social_cost
 
 
 def resized(firm: Firm, factor: float, name: str | None = None) -> Firm:
     """The firm with `factor` times its plant, at the same marginal costs."""
-    cost = firm.cost.scaled(factor, factor)
-    return Firm(name or firm.name, cost, factor * firm.capacity, firm.bus)
+    prefix = "" if name in (None, firm.name) else f"{name}: "
+    return dataclasses.replace(
+        firm,
+        name=name or firm.name,
+        cost=firm.cost.scaled(factor, factor),
+        capacity=factor * firm.capacity,
+        nameplate=firm.nameplate and factor * firm.nameplate,
+        plants=tuple(resized(plant, factor, prefix + plant.name) for plant in firm.plants),
+    )
 
 
 def new_names(market: Market, stem: str, count: int) -> list[str]:

@@ -5,6 +5,7 @@ the declared costs from which the other firms' transfers are worked out.
 """
 
 import dataclasses
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,12 +74,13 @@ class PaymentRangeTest(StressTest[PaymentRange]):
 
     def run(self, trial: Trial) -> PaymentRange:
         before = trial.require_equilibrium()
-        changed = _slack_changes(trial, before)
+        changed = _other_offers(trial, before) if trial.by_plant else _other_slopes(trial, before)
         affordable(trial.effort.responding, len(changed), len(changed))
         points = [_variant(trial, "the first equilibrium", before)]
         for change, bids in changed.items():
             outcome = assess(trial.market, trial.rule, bids, trial.phi)
-            if np.allclose(outcome.dispatch, before.dispatch, 0, 1e-6 * trial.market.demand):
+            same = np.allclose(outcome.dispatch, before.dispatch, 0, 1e-6 * trial.market.demand)
+            if same and not rounded(outcome.social_cost - before.social_cost, before):
                 points.append(_variant(trial, change, outcome))
         paid = [point.operator_payment for point in points if point.is_equilibrium]
         lowest = min(paid)
@@ -123,15 +125,41 @@ class PaymentRangeTest(StressTest[PaymentRange]):
         return [Bars("Operator's net payment", bars)]
 
 
-def _slack_changes(trial: Trial, before: Outcome) -> dict[str, Floats]:
+def _other_slopes(trial: Trial, before: Outcome) -> dict[str, Floats]:
     """Bids that should leave the dispatch as it is, by what was changed."""
     full = before.dispatch >= trial.market.auction.capacities * (1 - 1e-9)
     if not full.any():
         raise NotApplicable("No firm is at its capacity, so every firm's bid moves its output.")
     return {
-        f"the bids of firms at capacity times {factor:,}": before.bids * np.where(full, factor, 1)
+        f"the bids of firms at capacity times {factor:,}": trial.times(
+            before.flat_bids, np.where(full, factor, 1.0)
+        )
         for factor in _FACTORS
     }
+
+
+def _other_offers(trial: Trial, before: Outcome) -> dict[str, Floats]:
+    """The same for offers: those not taken and those taken in full go as far as they can."""
+    market, kind = trial.market, trial.market.auction.format
+    clearing = trial.settle(before.flat_bids).clearing
+    assert clearing.offers is not None and clearing.outputs is not None
+    offers, outputs, slack = clearing.offers, clearing.outputs[0], 1e-9 * market.demand
+    idle, full = outputs <= slack, (outputs >= offers.width[0] - slack) & (outputs > slack)
+    paid = clearing.price[0] if clearing.bus_prices is None else clearing.bus_prices[0, offers.bus]
+    top, above = market.price_cap or 10 * np.max(paid), paid * (1 + 1e-6)
+    just_full = paid * (1 - 1e-6) - offers.slope[0] * outputs
+    unused = {"as they were": offers.price[0], "just above the price": above, f"at {top:,g}": top}
+    used = {"as they were": offers.price[0], "just under the price": just_full, "at zero": 0.0}
+    changed: dict[str, Floats] = {}
+    for (how_idle, high), (how_full, low) in itertools.product(unused.items(), used.items()):
+        prices = np.select([idle, full], [high, low], offers.price[0])
+        bids = np.where(kind.is_price, prices[kind.segment_of], clearing.bids[0])
+        bids = np.clip(bids, 0.0, market.highest_bids)
+        if not any(np.array_equal(bids, other) for other in (clearing.bids[0], *changed.values())):
+            changed[f"offers not taken {how_idle}, and those taken in full {how_full}"] = bids
+    if not changed:
+        raise NotApplicable("Every offer is at the margin, so its price moves its output.")
+    return changed
 
 
 def _variant(trial: Trial, change: str, outcome: Outcome) -> Variant:
@@ -142,7 +170,7 @@ def _variant(trial: Trial, change: str, outcome: Outcome) -> Variant:
 
 def _play_online(trial: Trial, outcome: Outcome) -> Online:
     """Phi moves no dispatch, so the round is cleared once and only paid for again."""
-    settled, deficit = trial.settle(outcome.bids), np.zeros(1)
+    settled, deficit = trial.settle(outcome.flat_bids), np.zeros(1)
     for _ in range(_ONLINE_ROUNDS - 1):
         deficit += settled.transfer.sum()
         phi = broadcast_copy(next_phi(settled.clearing, deficit), settled.transfer.shape)

@@ -42,7 +42,7 @@ class Coalition:
 
     firms: list[str]
     gain: float
-    bids: list[float]
+    bids: list[float | list[float]]
     price: float
     operator_payment: float
     at_edge: bool
@@ -65,7 +65,8 @@ class CoalitionsTest(StressTest[list[Coalition]]):
     title = "Coalitions"
     about = (
         "Each pair among the largest firms (six at most), and then all firms, bid for their joint "
-        "profit in one round. The others keep their equilibrium bids. Gains come from a search "
+        "profit in one round. The others keep their equilibrium bids. Of an offer, only the "
+        "starting price moves. Gains come from a search "
         "within the bid range, so the true ones may be larger, and another range may reverse "
         "the order of two mechanisms."
     )
@@ -109,18 +110,19 @@ class CoalitionsTest(StressTest[list[Coalition]]):
 def _coalition(trial: Trial, members: list[int]) -> Coalition:
     (low, high), before = trial.settings.bid_range, trial.require_equilibrium()
     gain, bids = best_joint_bids(trial, members, (low, high))
-    moved, wider, widest = bids[bids != before.bids], gain, gain
+    moved, wider, widest = bids[bids != before.flat_bids], gain, gain
     if np.any((moved < 1.01 * low) | (moved > high / 1.01)):
         wider, further = best_joint_bids(trial, members, (low / 10, high * 10), bids)
         widest = best_joint_bids(trial, members, (low / 100, high * 100), further)[0]
     at_edge = wider - gain > 1e-4 * gain + noise(before)
-    both = trial.settle(np.array([before.bids, bids]))
+    both = trial.settle(np.array([before.flat_bids, bids]))
     consumers, operator = trial.bills(both)
     profit, output = (part[1] - part[0] for part in (both.net_profit, both.clearing.dispatch))
+    nested = trial.market.auction.format.nested(bids)
     return Coalition(
         firms=[trial.market.firms[i].name for i in members],
         gain=gain,
-        bids=bids[members].tolist(),
+        bids=[np.asarray(nested[i]).tolist() for i in members],
         price=float(both.clearing.price[1]),
         operator_payment=float(operator[1]),
         at_edge=at_edge,

@@ -46,7 +46,7 @@ class IrrationalFirmTest(StressTest[IrrationalFirm]):
     key, kind = "irrational_firm", IrrationalFirm
     title = "One irrational firm"
     about = (
-        "The largest firm sticks to a multiple of the supply that it offers at equilibrium. Its "
+        "The largest firm sticks to a multiple of its equilibrium bid, and its "
         "rivals take turns at their best responses."
     )
     caption = "Profit is left out where it is the sole-bidder transfer."
@@ -69,7 +69,7 @@ class IrrationalFirmTest(StressTest[IrrationalFirm]):
         points, worst = result.points, result.worst
         text = (
             f"The efficiency loss reaches {worst.loss_text}, with {result.firm} at "
-            f"{number(worst.factor)} times its supply."
+            f"{number(worst.factor)} times its bid."
         )
         answered = [point for point in points if not point.sole_bidder]
         richest = max(answered, key=lambda point: point.own_change, default=None)
@@ -100,7 +100,7 @@ class IrrationalFirmTest(StressTest[IrrationalFirm]):
         losses = {1.0: before, **{point.factor: point for point in result.points}}
         profits = {p.factor: None if p.sole_bidder else p.own_change for p in result.points}
         factors = sorted(losses)
-        axis = Axis("Its supply, as a multiple", factors, log=True)
+        axis = Axis("Its bid, as a multiple", factors, log=True)
         return [
             Line.of_losses(axis, [losses[factor] for factor in factors]),
             Line("Change in its own profit", axis, [profits.get(f, 0.0) for f in factors]),
@@ -112,12 +112,13 @@ def _stick(trial: Trial, factor: float, rounds: int) -> Stuck:
     rivals = np.delete(np.arange(len(market.firms)), firm)
     responder, demand = Responder(market, trial.rule), np.array([market.demand])
     phi = broadcast_copy(trial.phi, (1, len(market.firms)))
-    path, at_rest = [before.bids[None].copy()], False
-    # The effective bid, since a firm at capacity can change its own to no effect.
-    path[0][0, firm] = factor * before.effective_bids[firm]
+    own = market.auction.format.columns[firm]
+    stuck = trial.times(trial.tight_bids(), np.full(len(market.firms), factor))[own]
+    path, at_rest = [before.flat_bids[None].copy()], False
+    path[0][0, own] = stuck
     while len(path) <= rounds and not at_rest:
         bids = responder(path[-1], demand, phi, rivals, True)
-        bids[0, firm] = path[0][0, firm]  # a rule that screens bids may have replaced it
+        bids[0, own] = stuck  # a rule that screens bids may have replaced it
         at_rest = bool(np.abs(bids - path[-1]).max() <= 1e-6 * np.median(bids))
         path.append(bids)
     averaged = 1 if at_rest else rounds // 2

@@ -73,12 +73,12 @@ class LearnedPhiTest(StressTest[LearnedPhi]):
     )
 
     def run(self, trial: Trial) -> LearnedPhi:
-        fixed = [trial.require_equilibrium().bids]
+        fixed = [trial.require_equilibrium().flat_bids]
         trial.require_phi()
         one, each = (CaughtUp(trial.rule, learn) for learn in (balancing_phi, own_phi))
         rounds = affordable(trial.under(each).effort.responding, 60, 2, allowance=10.0)
         uniform = trial.under("uniform")
-        nash = [uniform.equilibrium.bids] if uniform.equilibrium else []
+        nash = [uniform.equilibrium.flat_bids] if uniform.equilibrium else []
         return LearnedPhi(
             without_transfer=uniform.solved().equilibrium,
             self_sufficient=_steady(trial, one, fixed, rounds),
@@ -122,7 +122,7 @@ def _sentence(found: SteadyState, rule: str, nash: Measures | None) -> str:
 def balancing_phi(clearing: Clearing) -> Floats:
     """The one phi at which the round's transfers sum to zero, `[markets, firms]`."""
     return broadcast_copy(
-        next_phi(clearing, np.zeros(len(clearing.bids)))[:, None], clearing.bids.shape
+        next_phi(clearing, np.zeros(len(clearing.bids)))[:, None], clearing.dispatch.shape
     )
 
 
@@ -180,11 +180,11 @@ def _candidates(game: Trial, starts: list[Floats], rounds: int) -> Iterator[tupl
 
 
 def _stationary(game: Trial, start: Floats) -> Floats | None:
-    """Bids near `start` at which profit is level for each firm that runs below its capacity."""
+    """Slopes near `start` at which profit is level for each firm that runs below its capacity."""
     market, clearing = game.market, game.settle(start).clearing
     output, money = clearing.dispatch[0], clearing.revenue.sum()
     free = (output > 0) & (output < market.auction.capacities * (1 - 1e-9))
-    if not (0 < free.sum() <= _MOST_SOLVED and money > 0):
+    if game.by_plant or not (0 < free.sum() <= _MOST_SOLVED and money > 0):
         return None
 
     def bids_at(shifts: Floats) -> Floats:

@@ -75,6 +75,8 @@ class LearnersTest(StressTest[Learners]):
     def run(self, trial: Trial) -> Learners:
         if (agents := trial.settings.learners) is None:
             raise NotApplicable("It runs on request, as with --learners policy-gradient.")
+        if trial.by_plant:
+            raise NotApplicable("Its forced deviation is a change of slope.")
         plan, seed = plan_for(trial.market, agents), trial.settings.seed
         affordable(plan.steps * plan.num_envs * trial.effort.settling, 1, allowance=600.0)
         run = train(trial.market, agents, trial.mechanism, seed=seed, discount=DISCOUNT)

@@ -43,7 +43,7 @@ class MergersTest(StressTest[list[Merger]]):
             sorted((larger, smaller))
             for k, smaller in enumerate(order)
             for larger in order[:k]
-            if trial.market.network is None or firms[larger].bus == firms[smaller].bus
+            if trial.by_plant or not trial.market.network or firms[larger].bus == firms[smaller].bus
         ]
         if not pairs:
             raise NotApplicable("A slope is bid at one bus, and no two large firms share one.")

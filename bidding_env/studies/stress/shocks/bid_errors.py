@@ -30,8 +30,8 @@ class BidErrorsTest(StressTest[BidErrors]):
     key, kind = "bid_errors", BidErrors
     title = "Bids with errors"
     about = (
-        "Each firm's equilibrium bid is multiplied by its own log-normal error. A firm at "
-        "capacity starts from the lowest slope that fills it."
+        "Each firm's equilibrium bid is multiplied by its own log-normal error, which all "
+        "its offers share. A slope at capacity starts from the lowest that fills it."
     )
     caption = "Every mechanism meets the same draws."
     rows = (
@@ -43,15 +43,13 @@ class BidErrorsTest(StressTest[BidErrors]):
     )
 
     def run(self, trial: Trial) -> BidErrors:
-        # A higher bid at capacity would absorb any error, and so favour the mechanisms whose
-        # equilibrium happens to be reported with one.
-        bids = trial.require_equilibrium().effective_bids
+        bids = trial.tight_bids()
         draws = affordable(len(_ERRORS) * trial.effort.settling, 2000, 30)
         errors = trial.rng().standard_normal((draws, len(trial.market.firms)))
-        points = [
-            AtError(error=size, **vars(trial.averages(trial.settle(bids * np.exp(size * errors)))))
-            for size in _ERRORS
-        ]
+        points = []
+        for size in _ERRORS:
+            settled = trial.settle(trial.times(bids, np.exp(size * errors)))
+            points.append(AtError(error=size, **vars(trial.averages(settled))))
         return BidErrors(draws, points)
 
     def finding(self, result: BidErrors, before: Measures | None) -> str:

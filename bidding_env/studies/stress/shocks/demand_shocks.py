@@ -28,7 +28,7 @@ class DemandShocksTest(StressTest[list[DemandShock]]):
     )
 
     def run(self, trial: Trial) -> list[DemandShock]:
-        bids, shocks = trial.require_equilibrium().bids, []
+        bids, shocks = trial.require_equilibrium().flat_bids, []
         affordable(trial.effort.solving, len(_FACTORS), len(_FACTORS))
         for factor in _FACTORS:
             after = trial.changed(demand=factor * trial.market.demand, phi=trial.phi)

@@ -106,7 +106,7 @@ def _loss(point: AtDelay) -> str:
 
 def play_day(trial: Trial, demand_delay: int, bid_delay: int) -> AtDelay:
     """Firms answer the demand and the bids of so many rounds ago. With fresh bids, in turn."""
-    market, path = trial.market, [trial.require_equilibrium().bids[None]]
+    market, path = trial.market, [trial.require_equilibrium().flat_bids[None]]
     demand = market.demand * (1 + _SWING * np.sin(2 * np.pi * np.arange(_WARM_UP + _DAY) / _DAY))
     responder, everyone = Responder(market, trial.rule), np.arange(len(market.firms))
     phi = broadcast_copy(trial.phi, (1, len(everyone)))

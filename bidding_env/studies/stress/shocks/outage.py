@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..base import Bars, Panel, Row, StressTest
 from ..effort import affordable
 from ..measures import Measures
@@ -29,10 +27,11 @@ class OutageTest(StressTest[Outage]):
     )
 
     def run(self, trial: Trial) -> Outage:
-        bids, firm = trial.require_equilibrium().bids, trial.largest[0]
+        bids, firm = trial.require_equilibrium().flat_bids, trial.largest[0]
         trial.require_rivals()
         affordable(trial.effort.solving, 1)
-        shock = Shock.to(trial.without([firm], keep_phi=True), np.delete(bids, firm))
+        others = bids[trial.market.auction.format.owner != firm]
+        shock = Shock.to(trial.without([firm], keep_phi=True), others)
         return Outage(firm=trial.market.firms[firm].name, **vars(shock))
 
     def finding(self, result: Outage, before: Measures | None) -> str:

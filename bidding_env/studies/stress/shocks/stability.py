@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ....auction.settlement import RUNAWAY_BID, SMALLEST_BID
+from ....auction.bids import RUNAWAY_BID, SMALLEST_BID
 from ....equilibria.dynamics import iterate, random_start
 from ....equilibria.responses import Responder
 from ....wording import counted
@@ -127,6 +127,6 @@ def _play(trial: Trial, most_rounds: int, tolerance: float) -> Crowd:
         status, rounds, last = iterate(
             trial.market, trial.rule, start, trial.phi, most_rounds, tolerance, order, damping
         )
-        in_range = SMALLEST_BID <= last.max() <= RUNAWAY_BID
+        in_range = (0 if trial.by_plant else SMALLEST_BID) <= last.max() <= RUNAWAY_BID
         endings[name] = Ending(status if in_range else "out of range", rounds)
     return Crowd(len(trial.market.firms), endings)
