@@ -1,5 +1,6 @@
 """Agents that do as a test tells them."""
 
+import functools
 import os
 import time
 from pathlib import Path
@@ -7,7 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from bidding_env import Agent
+from bidding_env import Agent, parallel_env
+from bidding_env.evaluation.evaluate import evaluate
 
 
 class Puppet(Agent):
@@ -66,3 +68,22 @@ class Waits(Puppet):
 def chatty_rule(clearing):
     print("paying")
     return clearing.revenue
+
+
+def bidding(env, rule):
+    """A policy for each firm of `env`, which bids `rule(demand, last price)[firm]`."""
+    scales, load = env.scales, env.market.load
+
+    def policy(firm, observation):
+        demand = load.mean + 2 * load.reach * float(observation[0]) if load else env.market.demand
+        shown = float(observation[1])
+        price = scales.price[firm] * (1 + shown) / (1 - shown)
+        return scales.to_action(np.array(rule(demand, price), dtype=float))[firm]
+
+    return [functools.partial(policy, firm) for firm in range(len(env.market.firms))]
+
+
+def judged(market, rule, mechanism=None, **options):
+    """The run of firms that bid by `rule`, or that always make the bids given in its place."""
+    env = parallel_env(market, mechanism)
+    return evaluate(bidding(env, rule if callable(rule) else lambda *seen: rule), env, **options)

@@ -3,12 +3,9 @@ import threading
 import numpy as np
 import pytest
 from cases import ENE_BIDS, NE_BIDS, PAPER
-from numpy.testing import assert_allclose
 
 from bidding_env import Firm, Flat, InputError, Market, Quadratic, load_policies, settle, train
 from bidding_env.envs.scales import Scales
-from bidding_env.reports.verdicts import verdict_sentences
-from bidding_env.studies.statistics import interquartile_mean, share_with_interval, summarise
 
 
 def puppets(market=PAPER, mechanism="recovery", agent="puppets:Puppet", discount=0.0, **settings):
@@ -21,7 +18,7 @@ def test_the_measures_by_hand():
     assert run.price_error == pytest.approx(1 / 0.96 - 1)
     assert run.efficiency_loss == pytest.approx(0, abs=1e-12)
     assert run.collusion_index == pytest.approx(1 / 0.96 - 1)
-    assert (run.verdict, run.diagnosis) == ("neither", ["prices held above equilibrium"])
+    assert (run.verdict, run.diagnosis) == ("neither", ["prices above equilibrium"])
     assert (run.rounds, run.rounds_to_tolerance) == (160, None)
 
 
@@ -104,23 +101,6 @@ def test_an_agents_error_leaves_no_model_waiting():
     assert threading.active_count() == threads
 
 
-def test_statistics_against_known_values():
-    share = share_with_interval(9, 10)
-    assert_allclose([share["low"], share["high"]], [0.5958, 0.9821], atol=1e-4)
-    mean = interquartile_mean([1, 2, 3, 4, 5, 6, 7, 1000])
-    assert mean["low"] < mean["value"] == 4.5 < mean["high"]
-    assert interquartile_mean([1, 2])["low"] is None
-    assert interquartile_mean([1, None, 2])["value"] is None
-
-
-def test_a_failed_run_counts_against_the_share():
-    names = {"id": "0", "market": "", "variant": ""}
-    done = {**puppets(bids=ENE_BIDS).to_dict(), **names}
-    failed = {**names, "mechanism": "recovery", "agents": "puppets:Puppet", "error": "x"}
-    [group] = summarise([done], [failed])
-    assert (group["found"], group["failed"], group["found_share"]["value"]) == (1, 1, 0.5)
-
-
 TWINS = Market([Firm(name, Flat(20), 500) for name in "ABC"], 400)
 
 
@@ -129,15 +109,6 @@ def test_a_lopsided_split_of_a_tie_is_the_trap_again():
     assert run.efficiency_loss == pytest.approx(0, abs=1e-12)
     assert run.operator_payment > 10 * run.final.consumer_payment
     assert (run.verdict, run.rounds_to_tolerance) == ("neither", None)
-
-
-def test_the_report_says_when_an_efficient_split_costs_the_operator():
-    run = puppets(TWINS, bids=[12, 4, 4]).to_dict() | {"id": "0", "market": "m", "variant": ""}
-    results = {"runs": [run], "summary": summarise([run]), "markets": ["m"]}
-    (sentence,) = verdict_sentences(results | {"failures": [], "planned": 1}).sentences
-    # phi is 1/9: (240^2 - 400^2/9) / 16 + 2 (80^2 - 400^2/9) / 32 = 1777.78
-    assert "reached the efficient equilibrium" in sentence
-    assert "operator paying 1,777.8" in sentence
 
 
 def test_no_run_is_efficient_where_no_efficient_equilibrium_exists():

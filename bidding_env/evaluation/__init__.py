@@ -1,0 +1,1 @@
+"""Putting bidders before the judge: ours as they train, and anyone's through their own env."""

@@ -1,0 +1,92 @@
+"""A run in a few lines, for a terminal and for a notebook."""
+
+import html
+from typing import TYPE_CHECKING
+
+from ..errors import listed
+from ..wording import money, number, percent
+
+if TYPE_CHECKING:
+    from .run import Run
+
+
+def as_text(run: "Run") -> str:
+    rows = _rows(run)
+    width = max(len(name) for name, _ in rows)
+    return "\n".join([_title(run), *(f"  {name:{width}}  {text}" for name, text in rows)])
+
+
+def as_html(run: "Run") -> str:
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(text)}</td></tr>"
+        for name, text in _rows(run)
+    )
+    return f"<table><caption {left}>{html.escape(_title(run))}</caption>{rows}</table>"
+
+
+def _title(run: "Run") -> str:
+    where = f" in {run.market.name}" if run.market else ""
+    trained = f", after {run.rounds:,} rounds" if run.rounds else ""
+    return f"{run.agents} under {run.mechanism}{where}{trained}"
+
+
+def _rows(run: "Run") -> list[tuple[str, str]]:
+    typical, held_out, firms = run.typical, run.held_out, len(run.final.dispatch)
+    scale = typical.consumer_payment
+    level = " at the worst level of demand" if run.levels else ""
+    distance = f"bid error {percent(run.bid_error)}{level}" if run.equilibrium else "none is known"
+    loss = f"efficiency loss {percent(run.efficiency_loss)}{level}"
+    if held_out:
+        loss += f", {percent(held_out.efficiency_loss)} over the held-out rounds"
+    price = number(run.average.price)
+    if run.equilibrium:
+        price += f", against {number(run.equilibrium.price)} at the nearest equilibrium"
+    if held_out:
+        price = (
+            f"{number(typical.price)} on average, against a competitive "
+            f"{number(held_out.competitive.price)}"
+        )
+    gains, paid = money(run.nash_conv, scale, 3), money(typical.operator_payment, scale, 3)
+    rows = [
+        ("At an equilibrium", f"{_yes(run.at_equilibrium)}: {distance}, NashConv {gains}"),
+        ("At least cost", f"{_yes(run.at_least_cost)}: {loss}"),
+        (
+            "Operator pays",
+            f"{paid} a round; consumers pay {number(scale, 3)}",
+        ),
+        ("Price", price),
+    ]
+    if run.cycle != 1:
+        how = f"repeats every {run.cycle} rounds" if run.cycle else "keeps changing"
+        rows.append(("Play", f"{how}, so prices and payments are averages"))
+    if run.diagnosis and not run.at_equilibrium:
+        rows.append(("What happened", ", ".join(run.diagnosis)))
+    if run.unchanged:
+        rows.append(
+            ("Never updated", "all firms" if len(run.unchanged) == firms else listed(run.unchanged))
+        )
+    if best := run.best_response:
+        searched = "" if best.exact else " (by search)"
+        rows.append(
+            (
+                "Best response",
+                f"{best.firm} is {percent(best.error)} from it{searched}, and would gain "
+                f"{money(best.gain, scale, 3)}",
+            )
+        )
+    if run.repeated_gains is not None:
+        shown = listed([money(gain, scale, 3) for gain in run.repeated_gains])
+        rows.append(("Repeated gains", f"{shown} a round ({run.repeated_gains_method})"))
+    controls = [f"{percent(run.initial_bid_error)} untrained"] * bool(
+        run.initial and run.equilibrium and run.constant
+    )
+    if run.constant:
+        controls.append(f"{percent(run.constant.bid_error)} for the best constant action")
+    if controls:
+        rows.append(("Controls", "bid error " + ", ".join(controls)))
+    return rows
+
+
+def _yes(fact: bool) -> str:
+    return "yes" if fact else "no"
