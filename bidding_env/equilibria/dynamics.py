@@ -8,18 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints, broadcast_copy
+from ..auction.bids import one_round
 from ..auction.mechanisms import MechanismLike, find_mechanism
 from ..auction.mechanisms.base import Mechanism
-from ..auction.settlement import checked_bids, settle_batch
+from ..auction.settlement import settle_batch
 from ..errors import InputError, choice, integer, number
 from ..model.market import Market
 from .outcome import Outcome, assess
 from .phi import resolve_phi
 from .responses import Responder
 
-Status = Literal["converged", "cycling", "out of steps"]
+Status = Literal["converged", "cycling", "undercutting", "out of steps"]
 ORDERS = ("sequential", "simultaneous", "random")
 _LONGEST_CYCLE = 64
+# A move below this share of the highest offer, which yet leaves much to gain, was to undercut.
+_HAIRS = 1e-6
 _MOST_TRACE_ENTRIES = 20_000_000
 
 
@@ -28,7 +31,9 @@ class Trace:
     """A path of best responses. Row 0 of each array is the start, and row k follows step k.
 
     `converged` means that a whole round changed no bid. `outcome` settles the last bids, and its
-    gains say whether they are an equilibrium.
+    gains say whether they are an equilibrium. `undercutting` means that firms beat each other's
+    offers by a hair, which would go on for billions of rounds. Under `price` and `affine`, a row of
+    `bids` holds every firm's numbers, firm after firm.
     """
 
     status: Status
@@ -59,21 +64,18 @@ def best_response_dynamics(
             is one step in which all move.
         damping: the weight, from 0 to below 1, that a mover keeps on its old bid.
         start: opening bids. Left out, each is drawn from 0.1 to 2 times the bid at which the firm
-            would supply an equal share of demand at its marginal cost.
+            would supply an equal share of demand at its marginal cost; or each offer is 1 to 2
+            times true cost.
         tolerance: a bid is unchanged if it moves by less than this share of the mean bid.
         max_rounds: the most rounds to play; fewer if the trace would pass 20 million bids.
     """
+    market = market.typical
     rule = find_mechanism(mechanism, market)
     choice("order", order, ORDERS)
     damping = checked_damping(damping)
     max_rounds = min(integer("max_rounds", max_rounds), _rounds_that_fit(market, order))
     rng = np.random.default_rng(integer("seed", seed, 0, 2**63))
-    if start is None:
-        opening = random_start(market, rng)
-    else:
-        opening = checked_bids(market, start, "start")
-        if opening.ndim != 1:
-            raise InputError(f"start has shape {opening.shape}; give one bid per firm")
+    opening = random_start(market, rng) if start is None else one_round(market, start, "start")
     phi, path = resolve_phi(market), [opening]
     status, rounds, last = iterate(
         market, rule, opening, phi, max_rounds, number("tolerance", tolerance), order, damping, rng,
@@ -94,7 +96,7 @@ def checked_damping(damping: float) -> float:
 
 def _rounds_that_fit(market: Market, order: str) -> int:
     count = len(market.firms)
-    per_round = count if order == "simultaneous" else count * count
+    per_round = len(market.auction.format.owner) * (1 if order == "simultaneous" else count)
     if per_round > _MOST_TRACE_ENTRIES:
         raise InputError(
             f"one round of turns among {count:,} firms makes a trace of {per_round:,} bids, and "
@@ -105,6 +107,10 @@ def _rounds_that_fit(market: Market, order: str) -> int:
 
 def random_start(market: Market, rng: np.random.Generator) -> Floats:
     """Positive bids of a sensible size, each from the firm's own cost."""
+    kind = market.auction.format
+    if kind.by_plant:
+        markups = rng.uniform(1.0, 2.0, len(market.plants))[kind.plant]
+        return np.minimum(markups * market.true_bids, market.highest_bids)
     share = np.minimum(market.demand / len(market.firms), market.auction.capacities)
     cost = market.fleet.marginal(share[None])[0]
     fallback = cost.max() or 1e-3 * (market.price_cap or 1000.0)
@@ -124,9 +130,9 @@ def iterate(
     path: list[Floats] | None = None,
 ) -> tuple[Status, int, Floats]:
     """The status, the rounds played and the last bids. Each step's bids are added to `path`."""
-    count, responder = len(start), Responder(market, mechanism)
-    bids, demand = broadcast_copy(start, (1, count)), np.array([market.demand])
-    phis = broadcast_copy(phi, bids.shape)
+    count, responder = len(market.firms), Responder(market, mechanism)
+    bids, demand = broadcast_copy(start, (1, len(start))), np.array([market.demand])
+    phis, by_plant = broadcast_copy(phi, (1, count)), market.auction.format.by_plant
     if not responder.exact:
         tolerance = max(tolerance, 1e-6)  # a search places a smooth peak no closer
     earlier: deque[Floats] = deque(maxlen=_LONGEST_CYCLE)
@@ -141,6 +147,9 @@ def iterate(
             if path is not None:
                 path.append(bids[0])
         moved = np.abs(bids - before).max()
+        if by_plant and 0 < moved <= _HAIRS * bids.max():
+            if not assess(market, mechanism, bids[0], phi).gains_within(1e-4):
+                return "undercutting", played, bids[0]
         if moved <= tolerance * (1 - damping) * bids.mean():
             return "converged", played, bids[0]
         # Measured against the step, so that a slowly dying oscillation is not taken for a cycle.

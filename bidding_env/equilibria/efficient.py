@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..auction.dispatch import efficient_dispatch, price_takers_supply
+from ..auction.dispatch import competitive_bids, efficient_dispatch, price_takers_supply
 from .game import Candidate, Found, Game
 
 _TITLE = "efficient equilibrium with the transfer"
+_UNCHECKED = "with no rival bid and no price cap it can raise the price without end"
 # Where a producer's competitive price is zero, it aims at these shares of the lowest marginal cost
 # that is not. Much lower, and any gain would pass as rounding.
 _SHARES = (0.5, 0.1, 0.01)
@@ -15,6 +16,8 @@ _SHARES = (0.5, 0.1, 0.01)
 def find_efficient(game: Game) -> Found:
     """The equilibrium with the dispatch of least cost, or why there is none. See docs/theory.md."""
     market = game.market
+    if game.by_plant:
+        return _at_true_cost(game)
     prices, dispatch = (part[0] for part in efficient_dispatch(market, np.array([market.demand])))
     if not dispatch.any():
         return Found.none(_TITLE, "no firm produces at least cost, and all-zero bids are rejected")
@@ -31,14 +34,27 @@ def find_efficient(game: Game) -> Found:
     if game.on_one_bus and np.count_nonzero(dispatch) == 1 and dispatch[firm] > 0:
         sole = f"only {name} produces at least cost, and"
         if gain == np.inf:
-            unchecked = "with no rival bid and no price cap it can raise the price without end"
-            return Found.none(_TITLE, f"{sole} {unchecked}")
-        if outcome.best_bids[firm] == 0:
+            return Found.none(_TITLE, f"{sole} {_UNCHECKED}")
+        if outcome.flat_best_bids[firm] == 0:
             voids = "so it would rather bid zero and have the round rejected; lower phi"
             return Found.none(_TITLE, f"{sole} after its charge it loses {gain:,.6g}, {voids}")
     cause = "A firm produces at a competitive price of zero, which no bid expresses. " * free
     tried = f"At {outcome.method}, {name} gains {gain:,.6g} by deviating."
     return Found([], [f"No {_TITLE} was found. {cause}{tried}"])
+
+
+def _at_true_cost(game: Game) -> Found:
+    """Where offers can state true costs, doing so is a dominant strategy."""
+    market = game.market
+    dominant = market.auction.format.can_be_truthful(market.plants)
+    method = "offers at true cost" if dominant else "offers that meet true costs at the margin"
+    outcome = game.assess(Candidate(competitive_bids(market, np.array([market.demand]))[0], method))
+    if outcome.is_equilibrium:
+        return Found([outcome], [])
+    if outcome.nash_conv == np.inf:
+        return Found.none(_TITLE, f"{market.names[0]} is the only firm, and {_UNCHECKED}")
+    name, gain = market.names[outcome.gains.argmax()], outcome.gains.max()
+    return Found([], [f"No {_TITLE} was found. With {method}, {name} gains {gain:,.6g}."])
 
 
 def _candidates(game: Game, prices: Floats, dispatch: Floats) -> list[Candidate]:
@@ -77,7 +93,8 @@ def _undercutting(game: Game, dispatch: Floats) -> str | None:
             "without end"
         )
     first_unit = market.fleet.marginal(np.zeros((1, len(free))))[0]
-    for firm in np.flatnonzero((first_unit == 0) & (dispatch == 0)).tolist():
+    waiting = (dispatch == 0) & (market.auction.capacities > 0)
+    for firm in np.flatnonzero(waiting & (first_unit == 0)).tolist():
         return (
             f"plants without costs can meet all demand, but {market.firms[firm].name} enters at "
             "any price above zero"

@@ -14,6 +14,7 @@ from .candidates.capacity_sets import first_order_candidates
 from .candidates.restarts import restarts
 from .efficient import find_efficient
 from .game import Candidate, Found, Game
+from .offers.candidates import SUPPLY_FUNCTIONS, offer_candidates, supply_function_candidates
 from .outcome import Outcome
 
 # Prices that differ by less than this share are the same, and so are outputs, as shares of demand.
@@ -27,8 +28,11 @@ def find_equilibria(market: Market, mechanism: Mechanism, phi: float | Floats) -
     """Every distinct pure equilibrium found at the market's demand, cheapest first.
 
     Under a rule that pays a firm what it saves, only the efficient one is sought. The search is
-    seeded, and its work is bounded by the size of the market.
+    seeded, and its work is bounded by the size of the market. A market with hourly availability
+    is searched at its mean.
     """
+    if market.availability is not None:
+        market, mechanism = market.typical, mechanism.for_market(market.typical)
     game = Game(market, mechanism, phi)
     if mechanism.traits.pays is Pays.SAVINGS:
         with working("Checking the efficient equilibrium"):
@@ -48,23 +52,31 @@ def find_equilibria(market: Market, mechanism: Mechanism, phi: float | Floats) -
     with working("Searching for Nash equilibria"):
         for candidates in _candidates(game):
             sieve.sift(candidates)
-            # Where turns are slow, or the conditions leave no doubt, one find ends the search.
-            if sieve.found and (not game.is_quick or has_one_peak(game)):
+            if sieve.found and _one_find_will_do(game, sieve.found[0]):
                 break
     if found := sieve.distinct():
         return Found(found, _caveats(market, found, title))
     return Found([], [f"No {title} was found. {_likely_cause(game)} {sieve.closest}".rstrip()])
 
 
+def _one_find_will_do(game: Game, first: Outcome) -> bool:
+    """Where turns are slow, the conditions leave no doubt, or one equilibrium stands out."""
+    return not game.is_quick or has_one_peak(game) or first.method == SUPPLY_FUNCTIONS
+
+
 def has_one_peak(game: Game) -> bool:
     """Whether profit is concave in output, so that the first-order conditions settle everything."""
     traits = game.mechanism.traits
     known = traits.pays is not Pays.UNKNOWN and not traits.screens_bids
-    return known and game.on_one_bus and not game.market.auction.limited
+    return known and game.on_one_bus and not (game.by_plant or game.market.auction.limited)
 
 
 def _candidates(game: Game) -> Iterator[list[Candidate]]:
     """Groups of candidates, the cheap kinds first."""
+    if game.by_plant:
+        yield supply_function_candidates(game)
+        yield from offer_candidates(game)
+        return
     market, traits = game.market, game.mechanism.traits
     demand, first_order = np.array([market.demand]), first_order_candidates(game)
     competitive = Candidate(competitive_bids(market, demand)[0], "the competitive bids q*/p*")
@@ -137,7 +149,7 @@ class _Sieve:
 def _why_there_is_none(game: Game) -> str | None:
     """A proof that no pure equilibrium exists, or None. docs/theory.md has each in full."""
     market, traits = game.market, game.mechanism.traits
-    if traits.pays is Pays.UNKNOWN or traits.screens_bids or not game.on_one_bus:
+    if traits.pays is Pays.UNKNOWN or traits.screens_bids or game.by_plant or not game.on_one_bus:
         return None
     demand = np.array([market.demand])
     if not efficient_dispatch(market, demand)[1].any():
@@ -166,6 +178,10 @@ def _why_there_is_none(game: Game) -> str | None:
 
 
 def _likely_cause(game: Game) -> str:
+    if game.by_plant:
+        return (
+            "Firms can undercut each other's offers by a hair, so a pure one often does not exist."
+        )
     prices, dispatch = efficient_dispatch(game.market, np.array([game.market.demand]))
     if dispatch.any() and not prices.any():
         return (
@@ -176,7 +192,7 @@ def _likely_cause(game: Game) -> str:
 
 
 def _caveats(market: Market, found: list[Outcome], title: str) -> list[str]:
-    first, notes = found[0], []
+    first, notes, by_plant = found[0], [], market.auction.format.by_plant
     limited = np.any(first.dispatch >= market.auction.capacities * (1 - 1e-9))
     if len(found) > 1:
         prices = f"{first.price:,.6g}", f"{found[-1].price:,.6g}"
@@ -185,12 +201,21 @@ def _caveats(market: Market, found: list[Outcome], title: str) -> list[str]:
             f"The {title} is not unique: {len(found)} were found, at {where.format(*prices)}, and "
             "there may be more. The first is shown, and none found is cheaper."
         )
+    elif first.method == SUPPLY_FUNCTIONS:
+        notes.append(
+            f"The {title} is {SUPPLY_FUNCTIONS}, which holds over a range of demand. At a single "
+            "known demand there are others, cheaper and dearer."
+        )
+    elif by_plant:
+        notes.append(f"The {title} ({first.method}) need not be the only one.")
     elif limited or first.price == market.price_cap:
         notes.append(
             f"The {title} ({first.method}) need not be the only one, since a capacity or the cap "
             "binds."
         )
-    if limited:
+    if by_plant:
+        notes[-1] += " Offers far from the margin change nothing: compare outcomes, not offers."
+    elif limited:
         notes[-1] += " A firm at capacity has many equilibrium bids: compare outcomes, not bids."
     if first.gains_kind != "exact":
         notes.append(f"The {title} was checked by {first.gains_method}, which is not a proof.")

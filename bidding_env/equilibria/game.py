@@ -8,12 +8,12 @@ import numpy as np
 
 from ..arrays import Floats, broadcast_copy
 from ..auction.mechanisms.base import Mechanism
-from ..auction.settlement import deviation_profits, settle_batch
+from ..auction.settlement import Settlement, deviation_profits, settle_batch
 from ..model.market import Market
 from .outcome import EXACT_TOLERANCE, SEARCH_TOLERANCE, Outcome, assess, effective_bids
 from .responses import Responder, lines_can_bind
 
-# Where a best response takes a search, these multiples of each effective bid are tried first.
+# Where a best response takes a search, offers this many times as keen are tried first.
 _PROBES = (0.9, 1.1, 0.3, 0.02, 5.0, 0.99, 1.01)
 
 
@@ -54,7 +54,7 @@ class Found(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Game:
-    """A market under one mechanism, with phi as a number or one per firm."""
+    """A market under one mechanism, with phi as a number or one per firm. Capacities are fixed."""
 
     market: Market
     mechanism: Mechanism
@@ -63,6 +63,11 @@ class Game:
     @cached_property
     def responder(self) -> Responder:
         return Responder(self.market, self.mechanism)
+
+    @property
+    def by_plant(self) -> bool:
+        """Whether firms make offers for each plant. If not, they bid slopes."""
+        return self.market.auction.format.by_plant
 
     @cached_property
     def on_one_bus(self) -> bool:
@@ -75,7 +80,7 @@ class Game:
         return self.responder.exact and self.on_one_bus and self.market.fleet.piecewise
 
     def floors(self, demand: Floats) -> Floats:
-        """The lowest bids that the mechanism leaves alone, `[markets, firms]`."""
+        """The dearest bids that the mechanism leaves alone; zero slopes if it screens none."""
         if self.mechanism.traits.screens_bids:
             return np.ascontiguousarray(self.mechanism.floors(demand))
         return np.zeros((len(demand), len(self.market.firms)))
@@ -88,19 +93,15 @@ class Game:
         """Look for gains in a whole batch. Only `assess` can confirm what this does not refute."""
         market, mechanism = self.market, self.mechanism
         demand = np.full(len(bids), market.demand) if demand is None else demand
-        phi = broadcast_copy(self.phi, bids.shape)
+        phi = broadcast_copy(self.phi, (len(bids), len(market.firms)))
         settled = settle_batch(market, mechanism, bids, demand, phi)
-        clearing, gains = settled.clearing, np.zeros(bids.shape)
+        clearing, gains = settled.clearing, np.zeros(phi.shape)
         money = (clearing.revenue + settled.cost + 1e-4 * np.abs(settled.transfer)).sum(axis=1)
-        exact = self.responder.exact and self.on_one_bus
-        rounding = np.maximum(money * (EXACT_TOLERANCE if exact else SEARCH_TOLERANCE), 1e-300)
-        if exact:
-            trials = [self.responder(bids, demand, phi, np.arange(bids.shape[1]))]
-        else:
-            effective = effective_bids(market, settled)
-            entry = 0.01 * effective.mean(axis=1, keepdims=True)
-            trials = [np.where(effective > 0, effective, entry) * factor for factor in _PROBES]
-        for trial in trials:
+        precise = self.responder.exact and self.on_one_bus
+        rounding = np.maximum(money * (EXACT_TOLERANCE if precise else SEARCH_TOLERANCE), 1e-300)
+        if self.responder.exact:
+            gains, _ = self.responder.gains(bids, demand, phi)
+        for trial in () if self.responder.exact else self._probes(settled):
             rows = np.flatnonzero(gains.max(axis=1) <= rounding)
             if len(rows):
                 reached = deviation_profits(
@@ -108,5 +109,16 @@ class Game:
                 )
                 gains[rows] = np.maximum(gains[rows], reached - settled.net_profit[rows])
         with np.errstate(over="ignore"):
-            strain = np.where(clearing.dispatch.any(axis=1), gains.max(axis=1) / rounding, np.inf)
+            strain = gains.max(axis=1) / rounding
+        strain[market.auction.format.rejects(clearing.bids)] = np.inf
         return Screening(clearing.price, clearing.dispatch, gains, strain)
+
+    def _probes(self, settled: Settlement) -> list[Floats]:
+        """A few deviations for every firm, near and far."""
+        market, bids = self.market, settled.clearing.bids
+        if self.by_plant:
+            truthful = broadcast_copy(market.true_bids, bids.shape)
+            return [truthful, *(np.minimum(bids / x, market.highest_bids) for x in _PROBES)]
+        effective = effective_bids(market, settled)
+        entry = 0.01 * effective.mean(axis=1, keepdims=True)
+        return [np.where(effective > 0, effective, entry) * factor for factor in _PROBES]

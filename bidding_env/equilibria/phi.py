@@ -11,7 +11,9 @@ from ..model.market import Market
 
 
 def resolve_phi(market: Market) -> float | Floats:
-    """The market's phi as a number, or one per firm. Each rule looks at the bids `q* / p*`.
+    """The market's phi as a number, or one per firm. Each rule looks at the competitive bids.
+
+    Those are `q* / p*` under `slope`, and otherwise true costs. Availability is at its mean.
 
     - `self-sufficient`: the transfers sum to zero. `online` settles on the same value.
     - `no-loss`: the largest phi at which no firm loses money.
@@ -19,6 +21,7 @@ def resolve_phi(market: Market) -> float | Floats:
     """
     if not isinstance(market.phi, str):
         return market.phi if isinstance(market.phi, float) else np.array(market.phi)
+    market = market.typical
     demand = np.array([market.demand])
     settled = settle_batch(market, VCG(), competitive_bids(market, demand), demand, 0.0)
     subsidy, base = (part[0] for part in budget_line(settled.clearing))

@@ -1,13 +1,15 @@
 """From bids that play has reached to the nearest equilibrium, which `solve` may lack."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats
 from ..auction.dispatch import price_takers_supply
 from ..auction.mechanisms.base import Mechanism, Pays
-from ..auction.settlement import settle_batch
+from ..auction.settlement import Settlement, settle_batch
 from ..model.market import Market
-from .candidates.capacity_sets import OVERBIDS, SHARES, balance_sets, candidates_from
+from .candidates.capacity_sets import OVERBIDS, balance_sets, candidates_from, shares_of
 from .candidates.restarts import affordable_rounds, take_turns
 from .efficient import find_efficient
 from .game import Candidate, Game
@@ -19,35 +21,53 @@ _NEARLY_FULL = np.array([1 - 1e-9, 0.99, 0.95, 0.8])
 _MOST_CHECKS = 4
 
 
+class _Near(NamedTuple):
+    outcome: Outcome
+    gap: float
+
+
 def refine_equilibrium(
     market: Market, mechanism: Mechanism, bids: Floats, phi: float | Floats
 ) -> Outcome | None:
     """The checked equilibrium found nearest to `bids`, at the market's demand; or None.
 
-    Nearness is that of effective bids, output over price. The answer may still be far off, so the
-    caller measures the distance. Where equilibria form a range, it is a point close to `bids`.
+    Slopes are compared as output over price, and offers by price and dispatch. The answer may
+    still be far off, so the caller measures the distance. Where equilibria form a range, it is a
+    point close to `bids`.
     """
     game, bids = Game(market, mechanism, phi), np.array(bids, dtype=np.float64)
     if game.responder.kind == "lower bound":
         return None
-    settled = settle_batch(market, mechanism, bids[None], market.demand, phi)
+    played = settle_batch(market, mechanism, bids[None], market.demand, phi)
     candidates = [Candidate(bids, "the bids as played")]
-    if mechanism.traits.pays is not Pays.SAVINGS and bids.any():
-        candidates += _by_conditions(game, settled.clearing.price[0], settled.clearing.dispatch[0])
-    elif mechanism.traits.pays is Pays.SAVINGS:
-        candidates += [Candidate(o.bids, o.method) for o in find_efficient(game).equilibria]
-    played = effective_bids(market, settled)[0]
-    nearest = _nearest(game, candidates, played)
+    if mechanism.traits.pays is Pays.SAVINGS:
+        candidates += [Candidate(o.flat_bids, o.method) for o in find_efficient(game).equilibria]
+    elif game.by_plant:
+        candidates += _by_one_setter(game, played)
+    elif bids.any():
+        candidates += _by_conditions(game, played.clearing.price[0], played.clearing.dispatch[0])
+    found = _nearest(game, candidates, played)
     # Slow turns are played only if they have much to improve on.
-    near = nearest is not None and _gaps(nearest.effective_bids, played) <= 0.02
     rounds = min(affordable_rounds(game) // 2, 100 if game.responder.exact else 12)
-    if rounds < 1 or (near and not game.is_quick):
-        return nearest
-    starts = [c.bids for c in candidates[:2]] if game.is_quick else [bids]
-    ends = [take_turns(game, start, rounds)[1] for start in starts]
-    rested = [outcome for outcome in (nearest, _nearest(game, ends, played)) if outcome]
+    if rounds and (game.is_quick or not found or found[0].gap > 0.02):
+        starts = candidates[:2] if game.is_quick else candidates[:1]
+        ends = [take_turns(game, start.bids, rounds)[1] for start in starts]
+        found += _nearest(game, ends, played)
     # Rounded, so that an exact solution keeps its place before turns that approach it.
-    return min(rested, key=lambda o: round(float(_gaps(o.effective_bids, played)), 4), default=None)
+    return min(found, key=lambda near: round(near.gap, 4)).outcome if found else None
+
+
+def _by_one_setter(game: Game, played: Settlement) -> list[Candidate]:
+    """One firm's offers as played, and everyone else's at cost, which deters it from competing."""
+    market, bids = game.market, played.clearing.bids[0]
+    owner, largest = market.auction.format.owner, np.argsort(-market.auction.capacities)[:12]
+    return [
+        Candidate(
+            np.where(owner == firm, bids, market.true_bids),
+            f"{market.names[firm]} offers as played, and its rivals offer their costs",
+        )
+        for firm in largest.tolist()
+    ]
 
 
 def _by_conditions(game: Game, price: float, dispatch: Floats) -> list[Candidate]:
@@ -64,27 +84,34 @@ def _by_conditions(game: Game, price: float, dispatch: Floats) -> list[Candidate
             if left > 0 and rest.any():
                 outputs = np.where(full, factor * capacities, rest * left / rest.sum())
                 candidates.append(Candidate(outputs / cap, "the split as played, at the cap"))
-    for share in SHARES[game.mechanism.traits.pays]:
+    for share in shares_of(game):
         tried = np.vstack([sets & (share == 1), np.zeros(len(capacities), dtype=bool)])
         candidates += candidates_from(game, balance_sets(game, share, tried), share, price)
     return candidates
 
 
-def _nearest(game: Game, candidates: list[Candidate], played: Floats) -> Outcome | None:
-    bids = np.array([candidate.bids for candidate in candidates])
+def _nearest(game: Game, candidates: list[Candidate], played: Settlement) -> list[_Near]:
+    """The nearest candidate that is an equilibrium, if there is one."""
+    market, bids = game.market, np.array([candidate.bids for candidate in candidates])
     standing = np.flatnonzero(game.screen(bids).strain <= 1)
     if not len(standing):
-        return None
-    settled = settle_batch(
-        game.market, game.mechanism, bids[standing], game.market.demand, game.phi
-    )
-    order = np.argsort(_gaps(effective_bids(game.market, settled), played), kind="stable")
-    outcomes = (game.assess(candidates[k]) for k in standing[order][:_MOST_CHECKS])
-    return next((outcome for outcome in outcomes if outcome.is_equilibrium), None)
+        return []
+    settled = settle_batch(market, game.mechanism, bids[standing], market.demand, game.phi)
+    if game.by_plant:
+        ours, theirs = settled.clearing, played.clearing
+        gaps = np.maximum(
+            _gaps(ours.dispatch, theirs.dispatch), _gaps(ours.price[:, None], theirs.price[:, None])
+        )
+    else:
+        gaps = _gaps(effective_bids(market, settled), effective_bids(market, played))
+    for k in np.argsort(gaps, kind="stable")[:_MOST_CHECKS]:
+        if (outcome := game.assess(candidates[standing[k]])).is_equilibrium:
+            return [_Near(outcome, float(gaps[k]))]
+    return []
 
 
-def _gaps(effective: Floats, played: Floats) -> Floats:
-    """The largest relative gap in each row, with the divisor at least a tenth of the mean."""
-    size = np.maximum(effective, effective.mean(axis=-1, keepdims=True) / 10)
-    gaps: Floats = (np.abs(played - effective) / np.maximum(size, 1e-200)).max(axis=-1)
+def _gaps(rows: Floats, played: Floats) -> Floats:
+    """The largest relative gap in each row, with the divisor at least a tenth of the row's mean."""
+    size = np.maximum(rows, rows.mean(axis=1, keepdims=True) / 10)
+    gaps: Floats = (np.abs(played - rows) / np.maximum(size, 1e-200)).max(axis=1)
     return gaps

@@ -12,7 +12,8 @@ from ..arrays import Floats
 from ..auction.mechanisms.base import Mechanism
 from ..auction.settlement import firm_profit
 from ..model.market import Market
-from .tracing import SHARES, traced_best_bid
+from .exact import REVENUE_SHARES
+from .tracing import traced_best_bid
 
 METHOD = "search over each firm's bids, refined at the highest peaks"
 COARSE_METHOD = "a coarse search of 13 bids a firm, which gives only a lower bound"
@@ -71,7 +72,7 @@ def search_best_bid(
     if is_coarse(market):
         tried = np.array([bids[firm], 0.0, *(scale * _COARSE_GRID)])
         return float(tried[profit(tried).argmax()])
-    if network_size(market) > _MEDIUM_NETWORK and mechanism.traits.pays in SHARES:
+    if network_size(market) > _MEDIUM_NETWORK and mechanism.traits.pays in REVENUE_SHARES:
         tried = np.array(
             [bids[firm], traced_best_bid(market, mechanism, bids, demand, firm, scale)]
         )

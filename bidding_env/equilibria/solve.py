@@ -1,6 +1,7 @@
 """The equilibria of a market. No point is returned as one unless its gains are zero."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
+from ..auction.bids import one_round
 from ..auction.dispatch import competitive_bids, efficient_dispatch
 from ..auction.mechanisms import MechanismLike, find_mechanism
 from ..auction.mechanisms.base import Mechanism
 from ..auction.mechanisms.recovery import Recovery
 from ..auction.mechanisms.uniform import Uniform
-from ..auction.settlement import checked_bids
 from ..errors import InputError, joined
 from ..model.market import Market
 from ..progress import working
@@ -50,32 +51,47 @@ class Equilibria:
         return plain_fields(self)
 
 
-def settle(market: Market, bids: ArrayLike, mechanism: MechanismLike = None) -> Outcome:
-    """Settle one round, and find what each firm could gain by deviating from it."""
-    values = checked_bids(market, bids)
-    if values.ndim != 1:
-        raise InputError(f"bids has shape {values.shape}; give one bid per firm")
-    rule = find_mechanism(mechanism, market)
-    if not rule.accept(values[None], np.array([market.demand])).any():
+def settle(
+    market: Market, bids: ArrayLike | Sequence[ArrayLike], mechanism: MechanismLike = None
+) -> Outcome:
+    """Settle one round, and find what each firm could gain by deviating from it.
+
+    Args:
+        market: with hourly availability, each plant is at its mean; `market.at(k)` is one hour.
+        bids: one slope per firm; under `price` and `affine`, a list per firm.
+        mechanism: left out, the market's own.
+    """
+    market = market.typical
+    values, rule = one_round(market, bids), find_mechanism(mechanism, market)
+    if market.auction.format.rejects(rule.accept(values[None], np.array([market.demand])))[0]:
         raise InputError("all bids are zero, so the market rejects them; give one above zero")
     return assess(market, rule, values, resolve_phi(market))
 
 
 def solve(market: Market) -> Equilibria:
-    """The competitive equilibrium, the Nash one, and the efficient one with the transfer."""
+    """The competitive equilibrium, the Nash one, and the efficient one with the transfer.
+
+    They are found at the market's own demand. With hourly availability, each plant is at its mean
+    over the training hours; `solve(market.at(k))` solves one hour.
+    """
+    notes = list(market.notes)
+    if market.availability is not None:
+        notes.append("Each plant is at its mean availability over the training hours.")
+    market = market.typical
     phi = resolve_phi(market)
     with working("Finding the gains at the competitive bids"):
-        competitive, notes = competitive_equilibrium(market)
+        competitive, competitive_notes = competitive_equilibrium(market)
     nash = find_equilibria(market, Uniform(), phi)
     efficient, efficient_notes = find_equilibrium(market, Recovery(), phi)
-    notes = [*market.notes, *notes, *nash.notes, *efficient_notes]
+    notes += [*competitive_notes, *nash.notes, *efficient_notes]
     cheapest = next(iter(nash.equilibria), None)
     return Equilibria(market.names, phi, notes, competitive, cheapest, efficient, nash.equilibria)
 
 
 def competitive_equilibrium(market: Market) -> tuple[Outcome, list[str]]:
     """The least-cost dispatch at the prices that support it, and notes on it."""
-    demand = np.array([market.demand])
+    market = market.typical
+    demand, by_plant = np.array([market.demand]), market.auction.format.by_plant
     prices, dispatch = (part[0] for part in efficient_dispatch(market, demand))
     method = "least total cost"
     outcome = assess(market, Uniform(), competitive_bids(market, demand)[0], 0.0, method=method)
@@ -99,7 +115,7 @@ def competitive_equilibrium(market: Market) -> tuple[Outcome, list[str]]:
         )
     if outcome.shed > 0:
         notes.append(f"Even at least cost, {outcome.shed:,.6g} MW is shed at the price cap.")
-    if not prices.any():
+    if not prices.any() and not by_plant:
         notes.append(
             "The competitive price is zero, because plants without costs can meet all demand. No "
             "finite bid supplies anything at that price, so its bids and gains are undefined, and "

@@ -45,9 +45,14 @@ def simultaneous_stability(market: Market, damping: float = 0.0) -> Stability:
     """The stability condition, where each firm keeps the weight `damping` on its old bid.
 
     It covers strictly convex quadratic costs on one bus, without capacities or a binding price
-    cap. Demand may be elastic. Any other market raises `InputError`.
+    cap. Demand may be elastic. It also covers offers that can state true costs, where a firm's best
+    response ignores its rivals and the index is 0. Any other market raises `InputError`.
     """
-    damping = checked_damping(damping)
+    damping, kind = checked_damping(damping), market.auction.format
+    if kind.by_plant:
+        if not kind.can_be_truthful(market.plants):
+            raise _outside("offers that can state true costs", "a plant's cost has several pieces")
+        return Stability(0.0, 0.0)
     reactions = _reactions(market)
 
     def index(kept: float) -> float:

@@ -1,20 +1,25 @@
 """The equilibrium bids as a function of demand, quick enough to ask for in every round."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..auction.dispatch import competitive_bids, efficient_dispatch
+from ..auction.dispatch import competitive_bids, efficient_dispatch, least_cost
 from ..auction.mechanisms.base import Mechanism, Pays
+from ..auction.mechanisms.vcg import VCG
 from ..model.market import Market
-from .candidates.capacity_sets import OVERBIDS, SHARES
+from .candidates.capacity_sets import OVERBIDS, shares_of
 from .candidates.first_order import balance
 from .find import find_equilibria, has_one_peak
 from .game import Found, Game
+from .offers.candidates import supply_function_candidates
+from .outcome import EXACT_TOLERANCE
 from .phi import resolve_phi
+from .responses import Responder
 
-# The most bids remembered: a year of hours among 450 firms, or 32 MB.
+# The most numbers remembered: a year of hours with 400 bids each, or 32 MB.
 _MOST_REMEMBERED = 4_000_000
 
 
@@ -26,63 +31,103 @@ class Bids(NamedTuple):
 
 
 class EquilibriumBids:
-    """Every firm's bid at the cheapest equilibrium found, for a batch of demands.
+    """Every firm's bid at the cheapest equilibrium found, for a batch of rounds.
 
-    Where none is found it gives the competitive bids, and says so. An answer depends on its demand
-    alone. One candidate is tried for the whole batch, and only the demands at which that fails get
+    Where none is found it gives the competitive bids, and says so. An answer depends on its round
+    alone. One candidate is tried for the whole batch, and only the rounds in which that fails get
     the full search, which takes milliseconds or more each. Answers are remembered.
     """
 
     def __init__(self, market: Market, mechanism: Mechanism) -> None:
-        self._game = Game(market, mechanism, resolve_phi(market))
-        self._known: dict[float, tuple[Floats, bool]] = {}
+        self._market, self._mechanism = market, mechanism
+        typical = market.typical
+        rule = mechanism if typical is market else mechanism.for_market(typical)
+        self._game = Game(typical, rule, resolve_phi(market))
+        self._known: dict[tuple[float, int | None], tuple[Floats, bool]] = {}
 
     def __call__(self, demand: Floats, rows: Ints | None = None) -> Bids:
-        """`rows` are the rows of the load table, which matter only with availability."""
-        levels = demand.tolist()
-        if len(self._known) * (len(self._game.market.firms) + 30) > _MOST_REMEMBERED:
+        """`rows` of the load table give the availability. Without them it is at its mean."""
+        hours = None if self._market.availability is None else rows
+        hour_of = [None] * len(demand) if hours is None else hours.tolist()
+        rounds = list(zip(demand.tolist(), hour_of, strict=True))
+        if len(self._known) * (len(self._market.auction.format.owner) + 40) > _MOST_REMEMBERED:
             self._known.clear()
-        if new := [level for level in dict.fromkeys(levels) if level not in self._known]:
-            bids, found = self._solve(np.array(new))
+        if new := {key: k for k, key in enumerate(rounds) if key not in self._known}:
+            places = list(new.values())
+            bids, found = self._solve(demand[places], None if hours is None else hours[places])
             self._known.update(zip(new, zip(bids, found.tolist(), strict=True), strict=True))
-        answers = [self._known[level] for level in levels]
+        answers = [self._known[key] for key in rounds]
         return Bids(np.array([row for row, _ in answers]), np.array([ok for _, ok in answers]))
 
     def why_not(self, demand: float, row: int | None = None) -> str:
-        """Why no equilibrium is known at this demand, in a sentence or two."""
-        return " ".join(self._search(demand).notes)
+        """Why no equilibrium is known in this round, in a sentence or two."""
+        return " ".join(self._search(demand, row).notes)
 
-    def _search(self, demand: float) -> Found:
-        game = self._game
-        market = game.market.replace(demand=demand, load=None)
-        return find_equilibria(market, game.mechanism, game.phi)
+    def _search(self, demand: float, row: int | None) -> Found:
+        hourly = self._market.availability
+        if hourly is None or row is None:
+            fixed = self._game.market.replace(demand=demand, load=None)
+            return find_equilibria(fixed, self._game.mechanism, self._game.phi)
+        fixed = self._market.fixed(demand, {name: float(mw[row]) for name, mw in hourly.items()})
+        return find_equilibria(fixed, self._mechanism.for_market(fixed), self._game.phi)
 
-    def _solve(self, demand: Floats) -> Bids:
-        bids, found = self._likeliest(demand)
+    def _solve(self, demand: Floats, rows: Ints | None) -> Bids:
+        market = self._game.market if rows is None else self._market
+        available = None if rows is None else market.available(rows)
+        if self._mechanism.traits.pays is Pays.SAVINGS:
+            bids, found = _efficient_bids(market, demand, available)
+        elif available is None and self._game.responder.exact:
+            bids, found = self._likeliest(demand)
+        else:
+            bids, found = _nothing_found(market, demand)
         for k in np.flatnonzero(~found):
-            equilibria = self._search(float(demand[k])).equilibria
-            if equilibria:
-                bids[k], found[k] = equilibria[0].bids, True
+            searched = self._search(float(demand[k]), None if rows is None else int(rows[k]))
+            if searched.equilibria:
+                bids[k], found[k] = searched.equilibria[0].flat_bids, True
         if not found.all():
-            bids[~found] = competitive_bids(self._game.market, demand[~found])
+            limits = None if available is None else available[~found]
+            bids[~found] = competitive_bids(market, demand[~found], limits)
         return Bids(bids, found)
 
     def _likeliest(self, demand: Floats) -> Bids:
+        """The search's first candidate, for all demands at once."""
         game = self._game
-        market, pays = game.market, game.mechanism.traits.pays
-        if pays is Pays.SAVINGS:
-            # With two producers and prices above zero, these bids are always an equilibrium.
-            prices, dispatch = efficient_dispatch(market, demand)
-            found = (prices > 0).all(axis=1) & (np.count_nonzero(dispatch, axis=1) > 1)
-            return Bids(dispatch / np.where(prices > 0, prices, 1.0), found)
+        if game.by_plant:
+            if self._supply_functions is None:
+                return _nothing_found(game.market, demand)
+            bids = np.tile(self._supply_functions, (len(demand), 1))
+            return Bids(bids, game.screen(bids, demand).strain <= 1)
         floors = game.floors(demand)
-        if not game.responder.exact:
-            return Bids(np.zeros(floors.shape), np.zeros(len(demand), dtype=bool))
         nobody = np.zeros(floors.shape, dtype=bool)
-        price, outputs, full = balance(market, demand, SHARES[pays][0], floors, nobody)
+        price, outputs, full = balance(game.market, demand, shares_of(game)[0], floors, nobody)
         found = np.isfinite(price)
         bids = np.where(full, OVERBIDS[0], 1.0) * outputs / np.where(found, price, 1.0)[:, None]
         bids = np.maximum(bids, floors)
         if has_one_peak(game):
             return Bids(bids, found & bids.any(axis=1))
         return Bids(bids, found & (game.screen(bids, demand).strain <= 1))
+
+    @cached_property
+    def _supply_functions(self) -> Floats | None:
+        return next((bids for bids, _ in supply_function_candidates(self._game)), None)
+
+
+def _efficient_bids(market: Market, demand: Floats, available: Floats | None) -> Bids:
+    """The competitive bids, and the rounds in which theory says that they are an equilibrium."""
+    kind = market.auction.format
+    if kind.by_plant:
+        sure = kind.can_be_truthful(market.plants) and len(market.firms) > 1
+        bids = competitive_bids(market, demand, available)
+        if sure:
+            return Bids(bids, np.ones(len(demand), dtype=bool))
+        gains, _ = Responder(market, VCG()).gains(bids, demand, 0.0, available)
+        money = least_cost(market, demand, available).consumer_payment
+        return Bids(bids, gains.max(axis=1) <= EXACT_TOLERANCE * money)
+    prices, dispatch = efficient_dispatch(market, demand, available)
+    found = (prices > 0).all(axis=1) & (np.count_nonzero(dispatch, axis=1) > 1)
+    return Bids(dispatch / np.where(prices > 0, prices, 1.0), found)
+
+
+def _nothing_found(market: Market, demand: Floats) -> Bids:
+    bids = np.zeros((len(demand), len(market.auction.format.owner)))
+    return Bids(bids, np.zeros(len(demand), dtype=bool))

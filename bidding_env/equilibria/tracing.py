@@ -9,13 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..auction.mechanisms.base import Mechanism, Pays
+from ..auction.mechanisms.base import Mechanism
 from ..auction.settlement import settle_batch
 from ..model.costs import Cost
 from ..model.market import Market
+from .exact import REVENUE_SHARES
 
-# The share of price times output that a rule pays.
-SHARES = {Pays.PRICE: 1.0, Pays.OFFER: 0.5}
 _PASSES, _POINTS_A_PASS = 10, 4
 
 
@@ -23,7 +22,7 @@ def traced_best_bid(
     market: Market, mechanism: Mechanism, bids: Floats, demand: float, firm: int, scale: float
 ) -> float:
     """The best bid found. At the bid `scale` the firm would be about full at its own cost."""
-    share, cost = SHARES[mechanism.traits.pays], market.firms[firm].cost
+    share, cost = REVENUE_SHARES[mechanism.traits.pays], market.firms[firm].cost
     floor = mechanism.floors(np.array([demand]))[0, firm] if mechanism.traits.screens_bids else 0.0
     wanted = np.array([0.0, bids[firm], scale / 30, scale / 3, 1e3 * scale])
     at_kink, points, passes = np.zeros(len(wanted), dtype=bool), np.empty((0, 2)), np.empty(0)
@@ -89,7 +88,7 @@ def _next_bids(
         if 0 < k < len(lines) - 1 and not known:
             meeting = np.cross(lines[k - 1], lines[k + 1])
             kink, near = size * meeting[:2] / (meeting[2] or np.nan), 1e-8 * size
-            inside = np.all((kink >= (low, bottom) - near) & (kink <= (high, top) + near))
+            inside = np.all((kink + near >= (low, bottom)) & (kink - near <= (high, top)))
             if inside and profit(*kink) > max(enough, profit(output, price)):
                 (output, price), at_kink = kink, True
         if price > 0:

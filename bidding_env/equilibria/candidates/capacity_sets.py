@@ -12,14 +12,13 @@ from ...arrays import Bools, Floats
 from ...auction.dispatch import price_takers_supply
 from ...auction.mechanisms.base import Pays
 from ...model.market import Market
+from ..exact import REVENUE_SHARES
 from ..game import Candidate, Game
 from .first_order import Balance, balance, price_range
 
 # A firm at capacity loses nothing by bidding more, and by doing so leaves rivals less to gain
 # from undercutting it. If any of its bids supports an equilibrium, a large enough one does.
 OVERBIDS = (1e3, 1e6)
-# The share of price times output that a rule pays. Of a user's rule nothing is known.
-SHARES = {Pays.PRICE: (1.0,), Pays.OFFER: (0.5,), Pays.UNKNOWN: (1.0, 0.5)}
 # The prices tried where a range meets the conditions, as shares of the highest.
 _LADDER = np.array([1.0, 0.75, 0.5, 0.25, 0.1])
 _MOST_IN_DOUBT, _MOST_WITHHOLDING = 9, 3
@@ -28,12 +27,18 @@ _MOST_IN_DOUBT, _MOST_WITHHOLDING = 9, 3
 def first_order_candidates(game: Game) -> list[Candidate]:
     """The likeliest come first: the one with the fewest firms at capacity, then pivotal firms."""
     found = []
-    for share in SHARES[game.mechanism.traits.pays]:
+    for share in shares_of(game):
         balanced = balance_sets(game, share, np.zeros((1, len(game.market.firms)), dtype=bool))
         if share == 1 and game.market.auction.limited:
             balanced = balance_sets(game, share, _sets(game, balanced))
         found += candidates_from(game, balanced, share)
     return found
+
+
+def shares_of(game: Game) -> list[float]:
+    """The shares of price times output that the rule may pay. A user's rule gets each in turn."""
+    pays = game.mechanism.traits.pays
+    return list(REVENUE_SHARES.values()) if pays is Pays.UNKNOWN else [REVENUE_SHARES[pays]]
 
 
 def balance_sets(game: Game, share: float, sets: Bools) -> Balance:
@@ -81,7 +86,7 @@ def _sets(game: Game, fewest: Balance) -> Bools:
     market, capacities = game.market, game.market.auction.capacities
     count, cap = len(capacities), market.auction.price_cap
     offered = price_takers_supply(market.fleet, np.array([cap]), np.array([market.demand]))[0]
-    able = (offered >= capacities) & (capacities < market.demand)
+    able = (offered >= capacities) & (capacities > 0) & (capacities < market.demand)
     effort = 1e4 if game.is_quick else 300 if game.on_one_bus else 50
     varied = int(np.clip(math.log2(effort / count / max(count / 40, 1)), 0, _MOST_IN_DOUBT))
 

@@ -18,6 +18,8 @@ def affordable_rounds(game: Game) -> int:
     A round costs about n^2 steps, and many more where each response is itself a search.
     """
     count, network = len(game.market.firms), game.market.network
+    if game.by_plant:  # each firm's response is a call of its own
+        return (300 if game.responder.exact else 24) // count
     if game.responder.exact:
         effort = 3e4 if game.is_quick else 3e3
     elif network is None or game.on_one_bus:
