@@ -24,6 +24,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     given = parser.parse_args()
     torch.set_num_threads(1)
+    torch.distributions.Distribution.set_default_validate_args(
+        False
+    )  # quicker, with the same result
     options = {"action": "discrete"} if given.algorithm == "DQN" else {}
     found = bidding_env.solve("paper")
     for mechanism, equilibrium in (("recovery", found.efficient), ("uniform", found.nash)):

@@ -21,7 +21,7 @@ from .actions import Actions, ActionSpace
 from .observation import OBSERVATIONS as OBSERVATIONS
 from .observation import Layout, Observer, report
 from .scales import Scales
-from .schedule import Schedule
+from .schedule import TYPICAL, Schedule
 from .streams import Streams
 
 MAX_ENTRIES = 50_000_000
@@ -146,7 +146,8 @@ class Engine:
         """From now on play `demand[rounds, copies]` in order, and start again at its end.
 
         Each step moves on by a round, and a reset does not. `rows` are the same rounds' rows of
-        the load table, which set what is available; without them each plant has its mean.
+        the load table, which set what is available; in the row -1, or without rows, each plant has
+        its mean.
         """
         self._schedule.follow(demand, rows)
         self.observations = self.observations.copy("K")
@@ -213,9 +214,11 @@ class Engine:
         market = self.market
         if market.availability is None:
             return None
-        if self.rows is None:
-            return np.tile(market.typical.plants.capacities, (self.num_envs, 1))
-        return market.available(self.rows)
+        rows = np.full(self.num_envs, TYPICAL) if self.rows is None else self.rows
+        available = market.available(rows)
+        if available is not None and (typical := rows == TYPICAL).any():
+            available[typical] = market.typical.plants.capacities
+        return available
 
     def snapshot(self, chosen: Bools) -> list[NDArray[np.generic]]:
         """The state of some copies, for `restore` to undo a round in them."""

@@ -157,7 +157,10 @@ class Observer:
 
 
 def _shown_availability(market: Market) -> tuple[Floats, Floats]:
-    """For every row of the load table: each firm's entry, `[rows, firms]`, and all firms'."""
+    """For every row of the load table: each firm's entry, `[rows, firms]`, and all firms'.
+
+    A last row of zeros serves the row -1, which stands for mean availability.
+    """
     assert isinstance(market.load, LoadProfile)
     calendar, plants = market.load.calendar, market.plants
     owner = dict(zip(plants.names, plants.owner.tolist(), strict=True))
@@ -171,7 +174,8 @@ def _shown_availability(market: Market) -> tuple[Floats, Floats]:
         mean = seen.mean(axis=0)
         # What never changed in training is shown against its own size.
         reach = np.where(np.ptp(seen, axis=0) > 0, np.abs(seen - mean).max(axis=0), mean)
-        return np.asarray(np.clip((values - mean) / np.where(reach > 0, 2 * reach, 1e-300), -1, 1))
+        shown = np.divide(values - mean, 2 * reach, out=np.sign(values), where=reach > 0)
+        return np.vstack([np.clip(shown, -1, 1), np.zeros(len(mean))])
 
     return centred(own), centred(own.sum(axis=1, keepdims=True))
 

@@ -169,7 +169,8 @@ class RandomRivals(Rivals):
 class _GivenRivals(Rivals):
     def __init__(self, engine: Engine, firms: Ints, given: "RivalsLike") -> None:
         super().__init__(engine, firms)
-        self._given, self.draws = given, callable(given)
+        self._given: ArrayLike | Callable[[RivalView], ArrayLike] = given
+        self.draws = callable(given)
         self.name = "trained" if isinstance(given, TrainedRivals) else "function"
         if not callable(given):
             self.name, self._given = "fixed", self._flat(given)

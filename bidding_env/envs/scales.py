@@ -33,8 +33,8 @@ class Scales:
     """The map from actions to bids, and the units of observations and rewards.
 
     Actions and bids are flat: the firms' numbers stand side by side on the last axis. Under the
-    `slope` format each firm has one of each. Under `price` and `affine` a firm has a number for each
-    plant, which marks all its costs up or down, or else one for each column of its bid.
+    `slope` format each firm has one of each. Under `price` and `affine` a firm has a number for
+    each plant, which marks all its costs up or down, or else one for each column of its bid.
 
     The action a in [-1, 1] sets a column of the bids to `floor + knee * (g - 1)`, kept from zero
     to a ceiling, where `g = (1 + rate * (a + 1))^256` grows almost exponentially from 1.
@@ -142,7 +142,9 @@ class Scales:
         # A price at zero or at its ceiling is the same for many actions, so it tells only an end.
         free = (values > 0) & (values < ranges["ceiling"]) & (ranges["ceiling"] < np.inf)
         count = totals(free.astype(np.float64), number)
-        end = np.where(totals((values >= ranges["ceiling"]) * 1.0, number) > 0, 1.0, -1.0)
+        end = np.where(
+            totals(np.where(values >= ranges["ceiling"], 1.0, 0.0), number) > 0, 1.0, -1.0
+        )
         mean = totals(np.where(free, actions, 0.0), number) / np.maximum(count, 1)
         return np.where(count > 0, mean, end)
 
@@ -170,9 +172,10 @@ def _offer_ranges(market: Market, price: Floats, per_plant: bool) -> tuple[Float
     """
     kind, true = market.auction.format, market.true_bids
     if market.price_cap:
-        highest, offset = np.full(len(true), market.price_cap), market.price_cap / 100
+        highest = np.full(len(true), market.price_cap)
+        offset = highest / 100
     else:
-        highest, offset = 100 * price[kind.owner], price[kind.owner] / 10  # type: ignore[assignment]
+        highest, offset = 100 * price[kind.owner], price[kind.owner] / 10
     ceiling = np.where(kind.is_price, np.maximum(highest, true), np.inf)
     number = kind.plant if per_plant else np.arange(len(true))
     first = bounds_of(number)[:-1]

@@ -9,6 +9,9 @@ from ..model.demand import LoadProfile, RandomDemand
 from ..model.market import Market
 from .streams import Streams
 
+# In place of a row of the load table: each plant has its mean availability in training.
+TYPICAL = -1
+
 
 class Schedule:
     """Draws demand at random, or walks through a table of it with a column for each copy.
@@ -42,8 +45,14 @@ class Schedule:
             raise InputError(f"a demand is {table[~usable][0]}; give finite numbers above 0")
         if rows is not None and np.shape(rows) != table.shape:
             raise InputError(f"rows has shape {np.shape(rows)}; give that of demand, {table.shape}")
-        if rows is not None and not np.isin(rows, np.arange(self._row_count)).all():
-            raise InputError(f"rows must be among the load table's {self._row_count:,}, from 0")
+        if (
+            rows is not None
+            and (unknown := np.setdiff1d(rows, np.arange(TYPICAL, self._row_count))).size
+        ):
+            raise InputError(
+                f"a row is {unknown[0]}; give one of the load table's {self._row_count:,}, counted "
+                f"from 0, or {TYPICAL} for mean availability"
+            )
         self._demand, self._rows = table, None if rows is None else np.array(rows, dtype=np.int64)
         self.varies, self._range, self._starts_anywhere = True, None, False
         self.position[:] = 0

@@ -156,6 +156,17 @@ def test_each_hour_is_cleared_with_what_is_available_and_announced_before(bid_fo
     assert_allclose(clearing.dispatch[:, 0], [93.75, 100, 150, 120, 100])
 
 
+def test_without_a_row_each_plant_has_its_mean():
+    engine = Engine(WINDY, num_envs=2, observe="demand")
+    engine.hold_demand([150, 150], [-1, 4])
+    assert engine.available[:, [0, 2]].tolist() == [[50, 30], [0, 0]]
+    assert engine.reset()[:, 0, 1:].tolist() == [[0, 0], [-0.5, -0.5]]
+    engine.hold_demand([150, 150])
+    assert engine.available[:, [0, 2]].tolist() == [[50, 30]] * 2
+    with pytest.raises(InputError, match="a row is 5"):
+        engine.hold_demand([150, 150], [0, 5])
+
+
 def test_an_episode_keeps_demand_and_availability_together():
     env = gym.make("BiddingEnv-v1", market=WINDY, period="test", mechanism="vcg").unwrapped
     env.reset(seed=0)
