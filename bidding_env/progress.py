@@ -2,6 +2,7 @@
 is set, and a task costs next to nothing without one."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -21,6 +22,15 @@ class Watcher(Protocol):
     def begin(self, task: Task) -> None: ...
     def end(self, task: Task) -> None: ...
     def say(self, news: str) -> None: ...
+
+
+class Lines:
+    """A watcher that prints the news on standard error, and leaves tasks unshown."""
+
+    def begin(self, task: Task) -> None: ...
+    def end(self, task: Task) -> None: ...
+    def say(self, news: str) -> None:
+        print(news, file=sys.stderr)
 
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
@@ -46,7 +56,7 @@ def say(news: str) -> None:
 
 
 @contextlib.contextmanager
-def watched_by(watcher: Watcher) -> Iterator[None]:
+def watched_by(watcher: Watcher | None) -> Iterator[None]:
     token = _watcher.set(watcher)
     try:
         yield

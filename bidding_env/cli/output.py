@@ -26,6 +26,10 @@ def print_json(data: object) -> None:
     _print(json.dumps(plain(data), allow_nan=False))
 
 
+def print_lines(lines: Iterable[str]) -> None:
+    _print("\n".join(map(_paragraph, lines)) + "\n")
+
+
 def print_blocks(blocks: Iterable["Block"]) -> None:
     """Print a report's paragraphs, findings and tables. Numbers are never cut to fit."""
     from ..reports.page import Findings, Table

@@ -6,25 +6,36 @@ from typing import Annotated
 import typer
 
 from ..errors import integer
+from ..progress import working
 from .options import Json
 from .output import notice, print_blocks, print_json
 
 
 def paper(
-    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("results/paper"),
-    seed: Annotated[int, typer.Option(help="Draws the opening bids of the best responses.")] = 0,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to.")] = Path(
+        "results/paper"
+    ),
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="Draws the opening bids of the best responses.")
+    ] = 0,
     as_json: Json = False,
 ) -> None:
-    """Reproduce the paper's three tables and ten figures."""
-    from ..reports.paper import write_paper_report
-    from ..reports.paper_tables import agreement, published_tables
-    from ..studies.paper import reproduce
+    """Reproduce the paper's three tables and ten figures.
+
+    Examples:
+        bidding-env paper --out results/paper
+    """
+    from ..reports.paper.page import write_paper_report
+    from ..reports.paper.tables import agreement, published_tables
+    from ..studies.paper.reproduce import reproduce
     from ..studies.store import claim, write_json
 
     with claim(out, "paper", {"seed": integer("--seed", seed, 0, 2**63)}):
-        results = reproduce(seed)
+        with working("Solving the case studies"):
+            results = reproduce(seed)
         write_json(out / "results.json", results)
-        report = write_paper_report(out)
+        with working("Drawing the figures"):
+            report = write_paper_report(out)
     if as_json:
         print_json(results)
     else:

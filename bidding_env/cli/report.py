@@ -16,7 +16,7 @@ _WRITERS = {
     "run": "training:write_training_report",
     "sweep": "training:write_training_report",
     "solve": "market_page:write_market_report",
-    "paper": "paper:write_paper_report",
+    "paper": "paper.page:write_paper_report",
     "stress": "stress:write_stress_report",
 }
 

@@ -1,27 +1,39 @@
-"""The `run`, `sweep` and `report` commands."""
+"""The `run` and `sweep` commands."""
 
 import importlib.util
-import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import BiddingError, InputError, install_hint, integer
+from ..progress import working
+from .markets import show_what_was_read
 from .options import Json, names, takes_market
-from .output import notice, print_blocks, print_json, progress, quiet_for_json
+from .output import notice, print_blocks, print_json
 
 if TYPE_CHECKING:
     from ..model.market import Market
+    from ..studies.results import Failure, Results
     from ..studies.study import Study
+    from ..studies.workers import Workers
 
+
+def _option(group: str, metavar: str | None, text: str, *flags: str) -> object:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=group)
+
+
+_RUNS, _TRAINING, _WORK = "What to run", "Training", "Where to work and write"
 Out = Annotated[
-    Path | None, typer.Option(help="The folder for results; by default one under results/.")
+    Path | None,
+    _option(_WORK, "DIR", "The results' folder; by default one under results/. It may grow."),
 ]
-Jobs = Annotated[int | None, typer.Option(help="Runs at a time; by default one per core.")]
+Jobs = Annotated[int | None, _option(_WORK, "N", "Runs at a time; by default one per core.")]
+Scheduler = Annotated[str | None, _option(_WORK, "ADDRESS", "Use this Dask scheduler's workers.")]
 TensorBoard = Annotated[
-    bool, typer.Option("--tensorboard", help="Also write the curves for TensorBoard.")
+    bool, _option(_WORK, None, "Also write the curves for TensorBoard.", "--tensorboard")
 ]
 
 
@@ -30,43 +42,66 @@ def run(
     market: "Market",
     agents: Annotated[
         str | None,
-        typer.Option(
-            help="Line-ups, separated by commas; by default best-response,ppo. Each is one agent "
-            "for all firms, or one per firm joined by +. Agents: best-response, truthful, random, "
-            "policy-gradient, no-regret, q-learning, ppo, a2c, sac, td3, or module:Class."
+        _option(
+            _RUNS,
+            "LIST",
+            "Line-ups, separated by commas; by default best-response,ppo. Each is one agent for "
+            "all firms, or one per firm joined by +. Agents: best-response, equilibrium, truthful, "
+            "random, policy-gradient, no-regret, q-learning, ippo, ppo, a2c, sac, td3, a fixed "
+            "bid, or module:Class.",
         ),
     ] = None,
     mechanism: Annotated[
         str | None,
-        typer.Option(
-            help="Mechanisms, separated by commas; by default uniform,recovery. Others: vcg, "
-            "pay-as-bid, mitigation, or module:name."
+        _option(
+            _RUNS,
+            "LIST",
+            "Mechanisms, separated by commas; by default uniform,recovery. Others: vcg, "
+            "pay-as-bid, mitigation, or module:name.",
         ),
     ] = None,
-    seeds: Annotated[int, typer.Option(help="Runs of each line-up under each mechanism.")] = 3,
-    out: Out = None,
-    rounds: Annotated[int | None, typer.Option(help="Rounds of training, over all copies.")] = None,
+    seeds: Annotated[int, _option(_RUNS, "N", "Runs of each line-up under each mechanism.")] = 3,
+    rounds: Annotated[
+        int | None, _option(_TRAINING, "N", "Rounds of training, over all copies of the market.")
+    ] = None,
     num_envs: Annotated[
-        int | None, typer.Option(help="Copies of the market played at once.")
+        int | None, _option(_TRAINING, "N", "Copies of the market played at once.")
     ] = None,
-    discount: Annotated[float, typer.Option(help="0 for myopic firms, 0.95 for patient.")] = 0.0,
+    discount: Annotated[
+        float, _option(_TRAINING, "X", "0 for myopic firms, 0.95 for patient ones.")
+    ] = 0.0,
     observe: Annotated[
-        str | None, typer.Option(help="demand (default if myopic), public, or bids (if patient).")
+        str | None,
+        _option(_TRAINING, "NAME", "demand (default if myopic), public, or bids (if patient)."),
     ] = None,
-    baseline: Annotated[bool, typer.Option(help="Grant myopic learners noise reduction.")] = True,
-    tolerance: Annotated[float, typer.Option(help="The bid error that counts as found.")] = 0.02,
+    baseline: Annotated[
+        bool, _option(_TRAINING, None, "Grant learners the noise reduction that they ask for.")
+    ] = True,
+    tolerance: Annotated[
+        float, _option(_TRAINING, "X", "The bid error up to which play is at an equilibrium.")
+    ] = 0.02,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", help="An agent's setting, as ppo.n_epochs=8. May be repeated."),
+        _option(_TRAINING, "SETTING", "An agent's, as ppo.n_epochs=8. May be repeated.", "--set"),
     ] = None,
+    out: Out = None,
     jobs: Jobs = None,
     tensorboard: TensorBoard = False,
     as_json: Json = False,
 ) -> None:
-    """Solve a market, train bidders in it, judge them, and write a report."""
-    from ..learning.plan import Training
-    from ..studies.study import MAX_RUNS, Study
+    """Solve a market, train bidders in it, judge them, and write a report.
 
+    Examples:
+        bidding-env run paper --agents policy-gradient --out results/first
+        bidding-env run paper --agents policy-gradient,ppo --seeds 10 --out results/first
+        bidding-env run fleet.csv --load load.csv --mechanism uniform,recovery,vcg
+    """
+    from ..learning.plan import Training
+    from ..reports.markets import comparison_table
+    from ..studies.study import MAX_RUNS, Study
+    from ..studies.workers import Workers
+
+    workers, count = Workers(jobs), integer("--seeds", seeds, 1, MAX_RUNS)
     training = Training(
         rounds, num_envs, discount, observe, baseline, tolerance, _settings(settings or [])
     )
@@ -75,25 +110,42 @@ def run(
         {"": training},
         names(f"uniform,{market.mechanism}" if mechanism is None else mechanism),
         names(_default_agents() if agents is None else agents),
-        range(integer("--seeds", seeds, 1, MAX_RUNS)),
+        range(count),
     )
-    _carry_out(study, "run", market.name, out, jobs, None, tensorboard, as_json)
+    folder = out or study.default_folder(market.name)
+    results, failures = _carry_out(
+        study, folder, "run", workers, tensorboard, lambda: show_what_was_read(market, as_json)
+    )
+    (solved,) = results.markets.values()
+    if not as_json:
+        print_blocks([comparison_table(solved)])
+    _conclude(results, failures, {"equilibria": solved} if as_json else None)
 
 
 def sweep(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The grid of runs.")],
     out: Out = None,
     jobs: Jobs = None,
-    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
+    scheduler: Scheduler = None,
     tensorboard: TensorBoard = False,
     as_json: Json = False,
 ) -> None:
-    """Run a grid of markets, mechanisms, phi, agents and seeds. Run it again to continue."""
-    from ..studies.study_file import read_study_file
+    """Run a grid of markets, mechanisms, phi, agents and seeds. Run it again to continue.
 
-    with quiet_for_json(as_json):
-        grid = read_study_file(study)
-        _carry_out(grid, "sweep", study.name, out, jobs, scheduler, tensorboard, as_json)
+    Examples:
+        bidding-env sweep study.toml --out results/study
+        bidding-env sweep study.toml --out results/study --scheduler tcp://10.0.0.1:8786
+    """
+    from ..studies.study_file import read_study_file
+    from ..studies.workers import Workers
+
+    workers, grid = Workers(jobs, scheduler), read_study_file(study)
+    folder = out or grid.default_folder(study.name)
+    notes = dict.fromkeys(note for market in grid.markets.values() for note in market.notes)
+    results, failures = _carry_out(
+        grid, folder, "sweep", workers, tensorboard, lambda: notice(*notes)
+    )
+    _conclude(results, failures, {"markets": results.markets} if as_json else None)
 
 
 def _default_agents() -> str:
@@ -103,67 +155,77 @@ def _default_agents() -> str:
     return "best-response,policy-gradient"
 
 
-def _settings(assignments: list[str]) -> dict[str, dict[str, Any]]:
-    settings: dict[str, dict[str, Any]] = {}
+def _settings(assignments: list[str]) -> dict[str, dict[str, object]]:
+    from ..studies.study_file import read_toml
+
+    settings: dict[str, dict[str, object]] = {}
     for assignment in assignments:
         target, equals, text = assignment.partition("=")
         agent, _, name = target.strip().rpartition(".")
         if not (agent and equals):
             raise InputError(f"--set is {assignment!r}; write AGENT.NAME=VALUE, as ppo.n_epochs=8")
         try:
-            value = tomllib.loads(f"x = {text}")["x"]
+            value = read_toml(f"x = {text}")["x"]
         except tomllib.TOMLDecodeError:
             value = {"True": True, "False": False}.get(text, text)
+        except InputError as error:
+            raise InputError(f"--set {target}: {error}") from None
         settings.setdefault(agent, {})[name] = value
     return settings
 
 
 def _carry_out(
     study: "Study",
+    folder: Path,
     kind: str,
-    name: str,
-    out: Path | None,
-    jobs: int | None,
-    scheduler: str | None,
+    workers: "Workers",
     tensorboard: bool,
-    as_json: bool,
-) -> None:
-    from ..reports.markets import comparison_table, market_summary
-    from ..reports.training import require_tensorboard, write_tensorboard, write_training_report
-    from ..reports.verdicts import distance_table, effects_table, verdict_sentences
-    from ..studies.study import read_study, run_study
+    on_start: Callable[[], None],
+) -> tuple["Results", list["Failure"]]:
+    """All that the folder then holds, and the runs that failed this time."""
+    from ..reports.exports import require_tensorboard, write_tensorboard
+    from ..studies.results import Results
+    from ..studies.runner import run_grids
 
     if tensorboard:
         require_tensorboard()
-    stem = re.sub(r"[^\w-]+", "-", Path(name).stem)
-    folder = out or Path("results") / f"{stem}-{study.digest()}"
     try:
-        with progress("Training") as update:
-            run_study(study, folder, kind, jobs, scheduler, update)
+        failures = run_grids([study], folder, kind, workers, on_start)
     except KeyboardInterrupt:
         notice(f"Interrupted. Finished runs are in {folder}; the same command continues.")
         raise typer.Exit(130) from None
-    results = read_study(folder)
-    path = write_training_report(folder, results)
-    if tensorboard:
-        write_tensorboard(folder, results)
-    markets = results["markets"].values()
-    notice(*dict.fromkeys(note for solved in markets for note in solved["notes"]))
-    if as_json:
-        shown = {key: results[key] for key in ("runs", "summary", "failures")}
-        solved = (
-            {"equilibria": next(iter(markets))}
-            if kind == "run"
-            else {"markets": results["markets"]}
-        )
-        print_json({**solved, **shown, "report": str(path)})
+    with working("Writing the report"):
+        from ..reports.training import write_training_report
+
+        results = Results.read(folder)
+        write_training_report(folder, results)
+        if tensorboard:
+            write_tensorboard(results)
+    told = {note for market in study.markets.values() for note in market.notes}
+    notes = (note for solved in results.markets.values() for note in solved.notes)
+    notice(*dict.fromkeys(note for note in notes if note not in told))
+    return results, failures
+
+
+def _conclude(
+    results: "Results", failures: list["Failure"], json: dict[str, object] | None
+) -> None:
+    """Print what was found: as text, or as JSON that begins with the keys of `json`."""
+    from ..reports.run_tables import distance_table, facts_table
+    from ..reports.training import answer
+    from ..reports.verdicts import verdict_sentences
+
+    report = results.folder / "report.html"
+    if json is None:
+        print_blocks([verdict_sentences(results.groups), distance_table(results)])
+        print_blocks([facts_table(results), *answer(results)])
     else:
-        for solved in markets if kind == "run" else ():
-            print_blocks([market_summary(solved), comparison_table(solved)])
-        print_blocks([verdict_sentences(results), distance_table(results), effects_table(results)])
-    notice(f"The report is {path}")
-    if failures := results["failures"]:
+        found = {"runs": results.stored, "summary": results.groups, "failures": results.failures}
+        print_json({**json, **found, "report": str(report)})
+    notice(f"The report is {report}")
+    if failures:
         raise BiddingError(
-            f"{len(failures)} of {results['planned']} runs failed, the first with: "
-            f"{failures[0]['error']}. See {folder / 'failed'}; the same command tries them again"
+            f"{len(failures)} of {results.planned} runs failed, the first with: "
+            f"{failures[0].error}. See {results.folder / 'failed'}; the same command tries them "
+            "again"
         )

@@ -1,54 +1,96 @@
-"""A market and its equilibria as sections of a page."""
+"""A market and its equilibria as a page, or as sections of one."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from ..studies.store import read_json, write_file
-from .markets import EQUILIBRIA, cut_note, equilibrium_blocks, firms_table, market_summary
+from ..equilibria.outcome import Outcome
+from ..studies.description import NetworkNames, Solved
+from ..studies.merit_order import SupplyCurve
+from ..studies.store import read_record, write_file
+from ..wording import money, number, percent
+from .markets import (
+    cut_note,
+    equilibrium_blocks,
+    firms_table,
+    found_outcomes,
+    market_power,
+    market_summary,
+)
 from .page import Block, Findings, Plot, Section, render_page
-from .plots import COLOURS, MARKERS, drawing, label, line_style
+from .plots import COLOURS, INK, MARKERS, WIDE, drawing, labels, legend_above, line_style
 
 _MOST_ROWS = 120
+_MOST_BUS_LABELS = 10
 
 
-def merit_order_plot(solved: dict[str, Any]) -> Plot:
-    market = solved["market"]
-    curve, demand = market["merit_order"], market["demand"]
-    with drawing(size=(7, 3.2)) as (figure, [[axes]]):
-        axes.plot(curve["supply"], curve["price"], label="Marginal cost", **line_style(0))
-        top = 1.05 * max(curve["price"]) or 1.0
-        wanted = [demand, demand - market["demand_slope"] * top]
-        axes.plot(wanted, [0, top], label="Demand", **line_style(1))
+def merit_order_plot(
+    solved: Solved, offered: SupplyCurve | None = None, price: float = 0.0
+) -> Plot:
+    """`price` is where `offered` cleared."""
+    market, true = solved.market, solved.market.merit_order
+    # Offers far above the price would flatten the part that matters.
+    asked = min(offered.price.max(), 2 * price) if offered else 0.0
+    top = 1.05 * max(true.price.max(), asked, price) or 1.0
+    with drawing(size=WIDE) as (figure, [[axes]]):
+        axes.plot(true.supply, true.price, label="True marginal cost", **line_style(0))
+        if offered:
+            axes.plot(offered.supply, offered.price, label="Offered", **line_style(1))
+        wanted = [market.demand, market.demand - market.demand_slope * top]
+        axes.plot(wanted, [0, top], label="Demand", color=INK, linestyle=":", linewidth=1)
         axes.set(xlabel="Output (MW)", ylabel="Price ($/MWh)")
-        axes.set_xlim(0, 1.03 * max(demand, min(max(curve["supply"]), 3 * demand)))
-        axes.set_ylim(bottom=-0.02 * top)
-        axes.legend()
-    return Plot(figure, "The merit order: the marginal cost of all firms together.")
+        axes.set_xlim(0, 1.03 * max(market.demand, min(true.supply.max(), 3 * market.demand)))
+        axes.set_ylim(-0.02 * top, top)
+        legend_above(figure)
+    lines = " Line limits are left aside." * bool(market.network)
+    lines += " Plants are at their mean availability." * bool(market.varying_plants)
+    if offered:
+        return Plot(figure, f"The merit order as offered, beside the true one.{lines}")
+    return Plot(figure, f"The merit order: the marginal cost of all firms together.{lines}")
 
 
-def bus_price_plot(market: dict[str, Any], outcomes: dict[str, Any]) -> Plot:
-    buses = market["network"]["buses"]
-    with drawing(size=(8, 3.2)) as (figure, [[axes]]):
+def bus_price_plot(network: NetworkNames, outcomes: Mapping[str, Outcome]) -> Plot:
+    with drawing(size=WIDE) as (figure, [[axes]]):
         for k, (name, outcome) in enumerate(outcomes.items()):
-            if outcome:
-                style = {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
-                axes.plot(outcome["bus_prices"], ls="", mfc="none", label=label(name, 50), **style)
-        ticks = range(0, len(buses), -(-len(buses) // 15))
-        axes.set_xticks(ticks, [label(buses[k], 8) for k in ticks])
+            style = {"color": COLOURS[k], "marker": MARKERS[k], "linestyle": "", "mfc": "none"}
+            axes.plot(outcome.bus_prices, label=name, **style)
+        ticks = range(0, len(network.buses), -(-len(network.buses) // _MOST_BUS_LABELS))
+        axes.set_xticks(ticks, labels([network.buses[k] for k in ticks], 8))
         axes.set(xlabel="Bus", ylabel="Price ($/MWh)")
-        figure.legend(loc="outside right upper")
+        legend_above(figure)
     return Plot(figure, "Prices by bus.")
 
 
-def market_sections(solved: dict[str, Any], title: str = "", folded: bool = False) -> list[Section]:
-    truth: list[Block] = [*cut_note(solved["firms"], _MOST_ROWS)]
-    truth += equilibrium_blocks(solved, _MOST_ROWS)
-    if solved["market"]["network"]:
-        truth.append(
-            bus_price_plot(solved["market"], {n: solved[k] for k, n in EQUILIBRIA.items()})
+def market_answer(solved: Solved) -> str:
+    """The three equilibria in a sentence each."""
+    competitive, nash, efficient = solved.competitive, solved.nash, solved.efficient
+    sentences = [f"If firms took the price as given, it would be {number(competitive.price, 4)}."]
+    if nash is None:
+        sentences.append("No Nash equilibrium without the transfer was found.")
+    else:
+        loss = ""
+        if (least := competitive.social_cost) > 0:
+            loss = f", and social cost is {percent(nash.social_cost / least - 1)} above the least"
+        sentences.append(
+            f"In the Nash equilibrium without the transfer it is {number(nash.price, 4)}{loss}."
         )
-    read: list[Block] = [market_summary(solved), Findings(solved["notes"])]
+    if efficient is None:
+        sentences.append("No efficient equilibrium with the transfer was found.")
+    else:
+        paid = money(efficient.operator_payment, efficient.consumer_payment)
+        sentences.append(
+            f"With the transfer, the dispatch of least cost is an equilibrium at a price of "
+            f"{number(efficient.price, 4)}, and the operator pays {paid} a round."
+        )
+    return " ".join(sentences)
+
+
+def market_sections(solved: Solved, title: str = "", folded: bool = False) -> list[Section]:
+    cut = cut_note(solved.firms, _MOST_ROWS)
+    read: list[Block] = [market_summary(solved), market_power(solved), Findings(solved.notes), cut]
     read += [firms_table(solved, _MOST_ROWS), merit_order_plot(solved)]
+    truth: list[Block] = [cut, *equilibrium_blocks(solved, _MOST_ROWS)]
+    if solved.market.network:
+        truth.append(bus_price_plot(solved.market.network, found_outcomes(solved)))
     return [
         Section(f"The market{title}", read, folded),
         Section(f"Equilibria{title}", truth, folded),
@@ -56,9 +98,7 @@ def market_sections(solved: dict[str, Any], title: str = "", folded: bool = Fals
 
 
 def write_market_report(folder: Path) -> Path:
-    solved = read_json(folder / "results.json")
-    page = render_page(
-        solved["market"]["name"], "What was read, and its equilibria.", market_sections(solved)
-    )
+    solved = read_record(Solved, folder / "results.json")
+    page = render_page(solved.market.name, "", market_sections(solved), [market_answer(solved)])
     write_file(folder / "report.html", page)
     return folder / "report.html"

@@ -11,14 +11,19 @@ from matplotlib import ticker
 from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure
 
+from ..wording import percent
+
 # Okabe and Ito's palette. Dashes, markers and hatches repeat what the colours say.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 HATCHES = ("", "///", "...", "xxx", "\\\\\\", "---", "ooo")
+SMALLEST_SHARE = 1e-5  # on a logarithmic axis, anything less is drawn here
 INK = "#1c2024"
 # Three fit across a page, and one across a phone.
 PANEL = (3.65, 3.0)
+# Two fit across a page, and one is still readable on a phone.
+WIDE = (5.2, 3.2)
 
 # Matplotlib's keyword arguments and settings.
 Style = dict[str, Any]
@@ -72,6 +77,11 @@ def labels(names: Sequence[str], longest: int = 28) -> list[str]:
     return [f"{label(name, longest - 4)} ({k})" for k, name in enumerate(names, 1)]
 
 
+def legend_above(figure: Figure, columns: int = 3) -> None:
+    """There it can hide nothing, and takes none of a narrow screen's width."""
+    figure.legend(loc="outside upper center", ncols=columns, columnspacing=1.0, handletextpad=0.5)
+
+
 def log_scale(axis: XAxis | YAxis) -> None:
     """Make an axis logarithmic, with plain numbers as tick labels."""
     getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
@@ -80,6 +90,15 @@ def log_scale(axis: XAxis | YAxis) -> None:
     axis.set_major_locator(ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(5))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.7g}"))
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def share_axis(axis: XAxis | YAxis) -> None:
+    """A logarithmic axis of percentages."""
+    log_scale(axis)
+    low, high = axis.get_view_interval()
+    if high > 1e4 * low:
+        axis.set_major_locator(ticker.LogLocator(100 if axis.axis_name == "x" else 10))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: percent(value)))
 
 
 @contextlib.contextmanager

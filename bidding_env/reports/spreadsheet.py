@@ -2,6 +2,8 @@
 
 import csv
 import io
+import itertools
+import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -12,10 +14,13 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     text = io.StringIO()
     writer = csv.writer(text)
-    for row in (header, *rows):
-        writer.writerow([f"'{cell}" if _formula(cell) else cell for cell in row])
+    for row in itertools.chain([header], rows):
+        writer.writerow(map(_cell, row))
     write_file(path, text.getvalue())
 
 
-def _formula(cell: object) -> bool:
-    return isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if formula else value

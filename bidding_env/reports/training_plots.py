@@ -1,137 +1,177 @@
 """Plots of one group of seeds."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.axes import Axes
 
 from ..arrays import Floats
-from .markets import largest
-from .page import Plot, percent
-from .plots import bar_style, drawing, label, line_style, log_scale
+from ..judging.held_out import HeldOut
+from ..judging.run import Run
+from ..studies.description import Solved
+from ..wording import percent
+from .markets import ACCOUNTS, largest
+from .page import Panels, Plot
+from .plots import (
+    COLOURS,
+    INK,
+    PANEL,
+    SMALLEST_SHARE,
+    WIDE,
+    Style,
+    bar_style,
+    drawing,
+    label,
+    labels,
+    legend_above,
+    line_style,
+    log_scale,
+    share_axis,
+)
 
-Record = dict[str, Any]
-_MOST_LINES, _MOST_BARS = 6, 10
-_REFERENCE = {"color": "#1c2024", "linewidth": 0.9}
+_MOST_LINES, _MOST_BARS = 5, 8
+_REFERENCE: Style = {"color": INK, "linewidth": 0.9, "zorder": 1}
+_WEEK = 168
 
 
-def _stacked(runs: Sequence[Record], key: str) -> tuple[Floats, Floats]:
+def training_plots(runs: Sequence[Run], solved: Solved) -> Panels:
+    shown = largest((runs[0].equilibrium or solved.competitive).dispatch, _MOST_LINES)
+    plots = [_bid_plot(runs, solved, shown), _price_plot(runs, solved)]
+    if error := error_plot({"Bid error": runs}):
+        plots.append(error)
+    seeds = ": the median seed, with a band from the 10th to the 90th percentile" * (len(runs) > 1)
+    cut = f" The {len(shown)} largest firms are shown." * (len(shown) < len(solved.firms))
+    return Panels(
+        plots,
+        f"Play without exploration, over training{seeds}. An effective bid is output over price. "
+        f"Errors below {percent(SMALLEST_SHARE)} are drawn there.{cut}",
+    )
+
+
+def _stacked(
+    runs: Sequence[Run], measure: Literal["bids", "price", "bid_error"]
+) -> tuple[Floats, Floats]:
     """Rounds, and `[seeds, checkpoints, ...]`. A run that came to rest early stays where it is."""
-    rounds = np.unique(np.concatenate([run["curve"]["rounds"] for run in runs]))
+    rounds = np.unique(np.concatenate([run.curve["rounds"] for run in runs]))
     curves = [
-        np.array(run["curve"][key], dtype=np.float64)[
-            np.searchsorted(run["curve"]["rounds"], rounds, side="right") - 1
+        np.array(run.curve[measure], dtype=np.float64)[
+            np.searchsorted(run.curve["rounds"], rounds, side="right") - 1
         ]
         for run in runs
     ]
     return rounds, np.array(curves)
 
 
-def _band(axes: Any, rounds: Floats, values: Floats, k: int, name: str) -> None:
+def _band(axes: Axes, rounds: Floats, values: Floats, k: int, name: str) -> None:
     low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
     style = line_style(k)
     axes.fill_between(rounds, low, high, color=style["color"], alpha=0.18, linewidth=0)
     axes.plot(rounds, middle, label=name, **style)
-
-
-def _rounds_axis(axes: Any) -> None:
     axes.set_xlabel("Rounds")
     axes.xaxis.set_major_locator(ticker.MaxNLocator(4, integer=True))
     axes.xaxis.set_major_formatter(ticker.EngFormatter(sep=""))
 
 
-def _log_if_wide(axes: Any, values: Floats) -> None:
-    if values.min() > 0 and values.max() > 8 * values.min():
+def _fit_vertical_axis(axes: Axes) -> None:
+    """Logarithmic for values that lie far apart, and never so close that rounding shows."""
+    low, high = axes.dataLim.intervaly
+    if low > 0 and high > 8 * low:
         log_scale(axes.yaxis)
+    elif high - low < 0.01 * abs(high):
+        axes.set_ylim(low - 0.01 * abs(high), high + 0.01 * abs(high))
 
 
-def _error_axes(axes: Any, groups: dict[str, Sequence[Record]]) -> None:
-    for k, (name, runs) in enumerate(groups.items()):
-        rounds, errors = _stacked(runs, "bid_error")
-        if np.isfinite(errors).all():
-            _band(axes, rounds, np.maximum(errors, 1e-8), k, name)
-    if not axes.lines:
-        axes.text(
-            0.5, 0.5, "No equilibrium\nto compare with", ha="center", transform=axes.transAxes
-        )
-        axes.set_axis_off()
-        return
-    tolerance = next(iter(groups.values()))[0]["settings"]["tolerance"]
-    axes.axhline(tolerance, linestyle=":", label="Tolerance", **_REFERENCE)
-    log_scale(axes.yaxis)
-    axes.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: percent(value)))
-    axes.set_ylabel("Bid error")
-    _rounds_axis(axes)
+def _bid_plot(runs: Sequence[Run], solved: Solved, shown: list[int]) -> Plot:
+    rounds, bids = _stacked(runs, "bids")
+    with drawing(size=PANEL) as (figure, [[axes]]):
+        for k, name in enumerate(labels([solved.firms[i] for i in shown], 12)):
+            _band(axes, rounds, bids[:, :, shown[k]], k, name)
+        if nearest := runs[0].equilibrium:
+            for k, bid in enumerate(nearest.effective_bids[shown]):
+                if np.isfinite(bid):
+                    axes.axhline(bid, label="" if k else "Equilibrium", **_REFERENCE)
+        axes.set_ylabel("Effective bid (MW²h/$)")
+        _fit_vertical_axis(axes)
+        legend_above(figure, 2)
+    return Plot(figure, "Each firm's effective bid over training")
 
 
-def training_plot(runs: Sequence[Record], solved: Record) -> Plot:
-    played = runs[0]["equilibrium"]
-    shown = largest((played or solved["competitive"])["dispatch"], _MOST_LINES)
-    with drawing(1, 3, (11, 3.5)) as (figure, [[bid_axes, price_axes, error_axes]]):
-        rounds, bids = _stacked(runs, "bids")
-        for k, i in enumerate(shown):
-            _band(bid_axes, rounds, bids[:, :, i], k, label(solved["firms"][i], 16))
-        for k, i in enumerate(shown if played else ()):
-            name = "Equilibrium" if k == 0 else None
-            bid_axes.axhline(played["effective_bids"][i], label=name, zorder=1, **_REFERENCE)
-        bid_axes.set_ylabel("Effective bid (MW²h/$)")
-        _log_if_wide(bid_axes, bids[:, :, shown])
-
-        prices = _stacked(runs, "price")[1]
-        _band(price_axes, rounds, prices, 0, "Price")
-        lines = [("Efficient", solved["competitive"], "--"), ("Nash", solved["nash"], "-.")]
-        if played and played["mechanism"] not in ("uniform", "recovery", "vcg"):
-            lines.append(("This mechanism", played, "-"))
-        for name, outcome, dash in lines:
+def _price_plot(runs: Sequence[Run], solved: Solved) -> Plot:
+    references = [("Competitive", solved.competitive, "--"), ("Nash", solved.nash, "-.")]
+    known = [outcome.price for _, outcome, _ in references if outcome]
+    if (nearest := runs[0].equilibrium) and not np.isclose(nearest.price, known, rtol=1e-3).any():
+        references.append(("Nearest equilibrium", nearest, "-"))
+    with drawing(size=PANEL) as (figure, [[axes]]):
+        _band(axes, *_stacked(runs, "price"), 0, "Price")
+        for name, outcome, dash in references:
             if outcome:
-                price_axes.axhline(outcome["price"], ls=dash, label=name, zorder=1, **_REFERENCE)
-        price_axes.set_ylabel("Price ($/MWh)")
-        _log_if_wide(price_axes, np.append(prices, [o["price"] for _, o, _ in lines if o]))
-
-        _error_axes(error_axes, {"Bid error": runs})
-        for axes in (bid_axes, price_axes, error_axes):
-            _rounds_axis(axes)
-            if axes.lines:
-                axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, columnspacing=1)
-    cut = f" The {len(shown)} largest firms are shown." * (len(shown) < len(solved["firms"]))
-    return Plot(
-        figure,
-        "Play without exploration, over training: the median seed, with a band from the 10th to "
-        f"the 90th percentile. Black lines are equilibria. The error axis stops at 0.000001%.{cut}",
-    )
+                axes.axhline(outcome.price, linestyle=dash, label=name, **_REFERENCE)
+        axes.set_ylabel("Price ($/MWh)")
+        _fit_vertical_axis(axes)
+        legend_above(figure, 2)
+    return Plot(figure, "The price over training")
 
 
-def error_plot(groups: dict[str, Sequence[Record]], title: str) -> Plot:
-    with drawing(size=(9, 3.4)) as (figure, [[axes]]):
-        _error_axes(axes, {label(name, 40): runs for name, runs in groups.items()})
-        axes.set_title(label(title, 80))
-        if axes.lines:
-            figure.legend(loc="outside right upper")
-    return Plot(figure, "The median seed, with a band from the 10th to the 90th percentile.")
+def error_plot(groups: Mapping[str, Sequence[Run]], title: str = "") -> Plot | None:
+    """A line for each group, by its name. None if none has an equilibrium to compare with."""
+    with drawing(size=WIDE if title else PANEL) as (figure, [[axes]]):
+        for k, (name, runs) in enumerate(zip(labels([*groups]), groups.values(), strict=True)):
+            rounds, errors = _stacked(runs, "bid_error")
+            if np.isfinite(errors).all():
+                _band(axes, rounds, np.maximum(errors, SMALLEST_SHARE), k, name)
+        if not axes.lines:
+            return None
+        axes.axhline(runs[0].settings["tolerance"], linestyle=":", label="Tolerance", **_REFERENCE)
+        share_axis(axes.yaxis)
+        axes.set(ylabel="Bid error", title=label(title, 60))
+        legend_above(figure, 2)
+    return Plot(figure, f"The bid error over training. {title}".strip())
 
 
-def profit_plot(run: Record, firms: Sequence[str]) -> Plot:
-    final, played = run["final"], run["equilibrium"]
-    shown = largest(final["dispatch"], _MOST_BARS)
+def profit_plot(run: Run, firms: Sequence[str]) -> Plot:
+    shown = largest(run.average.dispatch, _MOST_BARS)
     places = np.arange(len(shown))
-    parts = {
-        "revenue": "Revenue",
-        "cost": "Cost",
-        "transfer": "Transfer",
-        "net_profit": "Net profit",
-    }
-    with drawing(size=(min(4.5 + 1.1 * len(shown), 11), 3)) as (figure, [[axes]]):
-        for k, (key, name) in enumerate(parts.items()):
-            sign, offset = -1 if key == "cost" else 1, places + 0.2 * (k - 1.5)
-            axes.bar(offset, [sign * final[key][i] for i in shown], 0.2, label=name, **bar_style(k))
-            if played:
-                marks = [sign * played[key][i] for i in shown]
-                name = "At equilibrium" if k == 0 else ""
-                axes.hlines(marks, offset - 0.1, offset + 0.1, label=name, color="#1c2024")
+    with drawing(size=WIDE) as (figure, [[axes]]):
+        for k, (field, name) in enumerate(ACCOUNTS.items()):
+            sign, offsets = -1 if field == "cost" else 1, places + 0.2 * (k - 1.5)
+            heights = sign * getattr(run.average, field)[shown]
+            axes.bar(offsets, heights, 0.2, label=name, **bar_style(k))
+            if run.equilibrium:
+                marks = sign * getattr(run.equilibrium, field)[shown]
+                name = "" if k else "At equilibrium"
+                axes.hlines(marks, offsets - 0.1, offsets + 0.1, label=name, color=INK)
         axes.axhline(0, color="#889096", linewidth=0.8)
-        axes.set_xticks(places, [label(firms[i], 12) for i in shown])
+        slant: Style = {"rotation": 30, "ha": "right"} if len(shown) > 3 else {}
+        axes.set_xticks(places, labels([firms[i] for i in shown], 12), **slant)
         axes.set_ylabel("Per round ($/h)")
         axes.grid(axis="x", visible=False)
-        figure.legend(loc="outside right upper")
-    return Plot(figure, f"Each firm's profit after training, for the median seed ({run['seed']}).")
+        legend_above(figure)
+    who = f"the {len(shown)} largest firms" if len(shown) < len(firms) else "each firm"
+    return Plot(figure, f"The parts of the profit of {who}.")
+
+
+def held_out_plots(period: HeldOut) -> Panels:
+    """The price against the competitive price: over time if there is one, and round by round."""
+    plots = []
+    caption = f"The price against the competitive price, in {len(period.price):,} held-out rounds."
+    if period.rows is not None:
+        with drawing(size=WIDE) as (figure, [[axes]]):
+            axes.plot(period.competitive_price[:_WEEK], label="Competitive price", **line_style(0))
+            axes.plot(period.price[:_WEEK], label="Price", **line_style(1))
+            axes.set(xlabel="Held-out rounds, in order of time", ylabel="Price ($/MWh)")
+            _fit_vertical_axis(axes)
+            legend_above(figure)
+        plots.append(Plot(figure, "Both prices over time"))
+        caption += f" The line plot shows the first {_WEEK}." * (len(period.price) > _WEEK)
+    with drawing(size=WIDE) as (figure, [[axes]]):
+        many = len(period.price) > 1000  # so many dots would swell the page
+        dots = period.competitive_price, period.price
+        axes.plot(*dots, ".", alpha=0.5, label="A round", rasterized=many, color=COLOURS[1])
+        ends = [period.competitive_price.min(), period.competitive_price.max()]
+        axes.plot(ends, ends, label="Equal prices", **_REFERENCE)
+        axes.set(xlabel="Competitive price ($/MWh)", ylabel="Price ($/MWh)")
+        _fit_vertical_axis(axes)
+        legend_above(figure)
+    return Panels([*plots, Plot(figure, "One price against the other")], caption)

@@ -1,44 +1,145 @@
-"""What a market holds, as plain data: its firms, its concentration and its merit order."""
+"""What a market holds: its firms, its concentration, its merit order and its equilibria."""
 
-from typing import Any
+import dataclasses
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Bools
-from ..auction.dispatch import price_takers_supply
-from ..equilibria.solve import solve
+from ..arrays import Bools, Floats
+from ..equilibria.solve import Equilibria, solve
+from ..model.demand import LoadProfile
 from ..model.market import Market
-from ..records import plain
+from ..progress import working
+from .merit_order import SupplyCurve, true_merit_order
 
 
-def solve_and_describe(market: Market) -> dict[str, Any]:
-    """The equilibria, with a description of the market under `market`."""
-    found = solve(market)
-    capacities, dispatch = market.auction.capacities, found.competitive.dispatch
-    shares = dispatch / (dispatch.sum() or 1.0)
-    limited = np.isfinite(capacities)
-    description = {
-        "name": market.name,
-        "fingerprint": market.fingerprint(),
-        "demand": market.demand,
-        "demand_slope": market.demand_slope,
-        "price_cap": market.price_cap,
-        "phi_rule": market.phi if isinstance(market.phi, str) else "fixed",
-        "load": market.load.describe() if market.load else None,
-        "capacity": capacities,
-        "plants": [max(len(firm.plants), 1) for firm in market.firms],
-        "costs": [firm.cost.describe() for firm in market.firms],
-        "share": shares,
-        "output_hhi": 1e4 * np.sum(shares**2),
-        "capacity_hhi": 1e4 * np.sum((capacities / capacities.sum()) ** 2)
-        if limited.all()
-        else None,
-        "pivotal": _pivotal(market, market.demand),
-        "pivotal_at_peak": _pivotal(market, market.load.peak) if market.load else None,
-        "merit_order": _merit_order(market, found.competitive.price),
-        "network": describe_network(market),
-    }
-    return {**found.to_dict(), "market": plain(description)}
+@dataclass(frozen=True, eq=False)
+class BidColumns:
+    """What each number of a row of offers is about.
+
+    Attributes:
+        is_price: false for the slope of an affine offer.
+        width: the MW that it offers.
+        truthful: the number that declares the true cost, or comes nearest to it.
+    """
+
+    firm: list[str]
+    plant: list[str]
+    is_price: Bools
+    width: Floats
+    truthful: Floats
+
+    @classmethod
+    def of(cls, market: Market) -> "BidColumns | None":
+        """None where a firm has one bid for all its plants."""
+        kind, plants, firms = market.auction.format, market.plants, market.names
+        if not kind.by_plant:
+            return None
+        return cls(
+            firm=[firms[i] for i in kind.owner],
+            plant=[plants.names[k] for k in kind.plant],
+            is_price=kind.is_price,
+            width=kind.widths(market.typical.plants.capacities[None])[0, kind.segment_of],
+            truthful=market.true_bids,
+        )
+
+
+@dataclass(frozen=True)
+class NetworkNames:
+    """The names that go with an outcome's `bus_prices` and `flows`."""
+
+    buses: list[str]
+    lines: list[str]
+
+    @classmethod
+    def of(cls, market: Market) -> "NetworkNames | None":
+        if market.network is None:
+            return None
+        return cls(list(market.network.buses), [line.name for line in market.network.lines])
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """Lists and arrays are in firm order.
+
+    Attributes:
+        capacity: not finite for a firm without a limit.
+        share: of the competitive output.
+        output_hhi, capacity_hhi: the Herfindahl-Hirschman index of concentration, up to 10,000.
+        pivotal: the firms without which the rest cannot meet demand.
+        merit_order: what the firms would supply at their true marginal costs.
+        varying_plants: how many have an hourly availability. All else here is at its mean.
+    """
+
+    name: str
+    fingerprint: str
+    demand: float
+    demand_slope: float
+    price_cap: float | None
+    phi_rule: str
+    load: str | None
+    capacity: Floats
+    plants: list[int]
+    costs: list[str]
+    share: Floats
+    output_hhi: float
+    capacity_hhi: float | None
+    pivotal: Bools
+    pivotal_at_peak: Bools | None
+    merit_order: SupplyCurve
+    network: NetworkNames | None
+    bid_format: str = "slope"
+    bid_columns: BidColumns | None = None
+    varying_plants: int = 0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solved(Equilibria):
+    """A market's equilibria, with all that a report says of the market itself."""
+
+    market: Description
+
+
+def solve_and_describe(market: Market) -> Solved:
+    with working("Solving the market"):
+        found = solve(market)
+    typical = market.typical
+    capacities, dispatch = typical.auction.capacities, found.competitive.dispatch
+    description = Description(
+        name=market.name,
+        fingerprint=market.fingerprint(),
+        demand=market.demand,
+        demand_slope=market.demand_slope,
+        price_cap=market.price_cap,
+        phi_rule=market.phi if isinstance(market.phi, str) else "fixed",
+        load=market.load.describe() if market.load else None,
+        capacity=capacities,
+        plants=[len(firm.units) for firm in market.firms],
+        costs=[firm.cost.describe() for firm in market.firms],
+        share=dispatch / (dispatch.sum() or 1.0),
+        output_hhi=_concentration(dispatch),
+        capacity_hhi=_concentration(capacities) if np.isfinite(capacities).all() else None,
+        pivotal=_pivotal(typical, market.demand),
+        pivotal_at_peak=_pivotal_at_peak(market),
+        merit_order=true_merit_order(typical, found.competitive.price),
+        network=NetworkNames.of(market),
+        bid_format=market.bid_format,
+        bid_columns=BidColumns.of(market),
+        varying_plants=len(market.availability or ()),
+    )
+    fields = {x.name: getattr(found, x.name) for x in dataclasses.fields(found) if x.init}
+    return Solved(**fields, market=description)
+
+
+def _concentration(sizes: Floats) -> float:
+    return 1e4 * float(np.sum((sizes / (sizes.sum() or 1.0)) ** 2))
+
+
+def _pivotal_at_peak(market: Market) -> Bools | None:
+    if market.availability and isinstance(market.load, LoadProfile):
+        peak = market.at(int(market.load.calendar.demand.argmax()))
+        return _pivotal(peak, peak.demand)
+    return _pivotal(market, market.load.peak) if market.load else None
 
 
 def _pivotal(market: Market, demand: float) -> Bools:
@@ -49,29 +150,3 @@ def _pivotal(market: Market, demand: float) -> Bools:
     needed = demand - market.demand_slope * (market.price_cap or 0.0)
     pivotal: Bools = usable.sum() - usable < needed * (1 - 1e-12)
     return pivotal
-
-
-def describe_network(market: Market) -> dict[str, list[str]] | None:
-    """The names that go with an outcome's `bus_prices` and `flows`."""
-    if market.network is None:
-        return None
-    return {"buses": list(market.network.buses), "lines": [x.name for x in market.network.lines]}
-
-
-def _merit_order(market: Market, price: float) -> dict[str, Any]:
-    """Points on the price takers' supply curve, with both sides of each step."""
-    fleet, reach = market.fleet, 2 * market.demand
-    limited = np.isfinite(fleet.capacities)
-    ends = fleet.marginal(np.where(limited, np.minimum(fleet.capacities, market.demand), 0.0)[None])
-    top = min(max(ends.max(), price if limited.all() else 2 * price), market.auction.price_cap)
-    prices = np.linspace(0.0, top, 40 if len(limited) <= 500 else 200)
-    if not isinstance(fleet.table, list) and len(fleet.table) <= 500:
-        steps = np.unique(np.append(fleet.table["marginal"], ends))
-        prices = np.unique([*prices, *steps[steps <= top], *steps[steps <= top] * (1 - 1e-9)])
-    supply = price_takers_supply(fleet, prices, np.full(len(prices), reach)).sum(axis=1)
-    prices, supply = np.append(0.0, prices), np.append(0.0, supply)
-    if not limited.all() and supply[-1] > reach:  # past here, firms without a limit are cut short
-        kept = supply < reach
-        prices = np.append(prices[kept], np.interp(reach, supply, prices))
-        supply = np.append(supply[kept], reach)
-    return {"price": prices, "supply": supply}

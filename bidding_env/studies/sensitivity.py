@@ -1,10 +1,8 @@
 """How the efficient equilibrium moves with phi, or with one firm's cost."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +15,7 @@ from ..model.costs import Cost
 from ..model.firm import Firm
 from ..model.market import Market
 from ..readers import MarketLike, load_market
-from ..records import plain
+from ..records import plain_fields
 
 _PER_MARKET = ("price", "social_cost")
 _PER_FIRM = ("bids", "dispatch", "revenue", "cost", "transfer", "net_profit", "modified_lerner")
@@ -45,9 +43,9 @@ class Sensitivity:
     modified_lerner: Floats
     notes: list[str]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """Plain data for strict JSON, with None for NaN."""
-        return {f.name: plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
+        return plain_fields(self)
 
 
 def sweep_phi(market: MarketLike, phis: Iterable[float]) -> Sensitivity:

@@ -1,76 +1,73 @@
 """Statistics over seeds."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-MEASURES = (
-    "bid_error",
-    "nash_error",
-    "efficient_error",
-    "initial_bid_error",
-    "price_error",
-    "efficiency_loss",
-    "nash_conv",
-    "operator_payment",
-    "collusion_index",
-    "seconds",
-)
-_FEWEST_FOR_BOOTSTRAP = 3
+from ..wording import number
+
+# With fewer, a kind of run that comes one time in three is too often not seen at all, and no
+# interval made from the seeds holds.
+FEWEST_FOR_INTERVAL = 10
+_TAIL = 0.025
+_RESAMPLES = 2000
 
 
-def share_with_interval(successes: int, trials: int) -> dict[str, float]:
-    """A share with its 95% Wilson interval."""
-    interval = stats.binomtest(successes, trials).proportion_ci(0.95, method="wilson")
-    return {"value": successes / trials, "low": float(interval.low), "high": float(interval.high)}
+@dataclass(frozen=True)
+class Estimate:
+    """A figure over seeds. NaN means undefined.
+
+    Attributes:
+        low, high: its 95% interval.
+        values: the seeds' own figures, where they are too few for an interval.
+    """
+
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+    values: list[float] = field(default_factory=list)
 
 
-def interquartile_mean(values: Sequence[float | None]) -> dict[str, float | None]:
-    """The mean of the middle half, with a 95% percentile bootstrap interval from three values up.
+def share_with_interval(successes: int, trials: int) -> Estimate:
+    """A share with Wilson's interval."""
+    z = float(special.ndtri(1 - _TAIL))
+    centre = (successes + z**2 / 2) / (trials + z**2)
+    half = z * math.sqrt(successes * (trials - successes) / trials + z**2 / 4) / (trials + z**2)
+    low = centre - half if successes else 0.0
+    return Estimate(successes / trials, low, centre + half if successes < trials else 1.0)
+
+
+def interquartile_mean(values: Iterable[float | None]) -> Estimate:
+    """The mean of the middle half, with a bootstrap interval from ten values up.
 
     It is undefined if any value is: dropping those runs would flatter the rest.
     """
-    result: dict[str, float | None] = dict.fromkeys(("value", "low", "high"))
-    if not values or None in values:
-        return result
-    sample = np.sort(np.array(values, dtype=np.float64))
-    result["value"] = float(stats.trim_mean(sample, 0.25))
-    if len(sample) >= _FEWEST_FOR_BOOTSTRAP:
-        resamples = np.random.default_rng(0).choice(sample, (2000, len(sample)))
-        means = stats.trim_mean(resamples, 0.25, axis=1)
-        result["low"], result["high"] = np.quantile(means, [0.025, 0.975]).tolist()
-    return result
+    given = np.array(list(values), dtype=np.float64)
+    count = len(given)
+    if not count or not np.isfinite(given).all():
+        return Estimate(math.nan, values=given.tolist() if count < FEWEST_FOR_INTERVAL else [])
+    sample, middle = np.sort(given), slice(count // 4, count - count // 4)
+    value = float(sample[middle].mean())
+    if count < FEWEST_FOR_INTERVAL:
+        return Estimate(value, values=given.tolist())
+    rng = np.random.default_rng(0)
+    # In batches, to bound the memory.
+    batches = (rng.choice(sample, (_RESAMPLES // 10, count)) for _ in range(10))
+    means = np.concatenate([np.sort(batch)[:, middle].mean(axis=1) for batch in batches])
+    # Plain percentiles are too narrow for few seeds. This widens them as Student's t widens a
+    # normal interval (Hesterberg's expanded percentile interval).
+    tail = special.ndtr(math.sqrt(count / (count - 1)) * special.stdtrit(count - 1, _TAIL))
+    low, high = np.quantile(means, [tail, 1 - tail]).tolist()
+    return Estimate(value, low, high)
 
 
-def group_key(run: dict[str, Any]) -> tuple[str, ...]:
-    return run["market"], run["variant"], run["mechanism"], run["agents"]
-
-
-def summarise(
-    runs: Sequence[dict[str, Any]], failures: Sequence[dict[str, Any]] = ()
-) -> list[dict[str, Any]]:
-    """One entry per group of seeds. A run that failed counts as one that found nothing."""
-    groups: dict[tuple[str, ...], list[dict[str, Any]]] = {}
-    for run in sorted([*runs, *failures], key=lambda run: str(run["id"])):
-        groups.setdefault(group_key(run), []).append(run)
-    summaries = []
-    for (market, variant, mechanism, agents), tried in groups.items():
-        done = [run for run in tried if "verdict" in run]
-        reached = [r["rounds_to_tolerance"] for r in done if r["rounds_to_tolerance"] is not None]
-        summaries.append(
-            {
-                "market": market,
-                "variant": variant,
-                "mechanism": mechanism,
-                "agents": agents,
-                "seeds": len(tried),
-                "failed": len(tried) - len(done),
-                "found": len(reached),
-                "found_share": share_with_interval(len(reached), len(tried)),
-                "rounds_to_tolerance": float(np.median(reached)) if reached else None,
-                **{name: interquartile_mean([run[name] for run in done]) for name in MEASURES},
-            }
-        )
-    return summaries
+def estimate(figure: Estimate, shown: Callable[[float], str] = number) -> str:
+    """A figure with its interval in square brackets, or with the seeds' own in round ones."""
+    text = shown(figure.value)
+    if math.isfinite(figure.low) and shown(figure.low) != shown(figure.high):
+        return f"{text} [{shown(figure.low)}, {shown(figure.high)}]"
+    each = [shown(value) for value in figure.values]
+    return f"{text} ({'; '.join(each)})" if len(set(each)) > 1 else text

@@ -23,6 +23,10 @@ Record = TypeVar("Record")
 Identity = dict[str, object]
 
 
+class Differs(InputError):
+    """What is asked of a folder does not fit what it holds. The message says where."""
+
+
 @dataclass(frozen=True)
 class Manifest:
     """What a folder holds: the command that wrote it, what was asked, and the versions then."""
@@ -73,7 +77,7 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 def write_json(path: Path, data: object) -> None:
     """Store a record or a dict as strict JSON, under the current format version."""
-    write_file(path, json.dumps({"format": FORMAT, **plain(data)}, allow_nan=False))
+    write_file(path, json.dumps({"format": FORMAT, **plain(data)}, allow_nan=False, default=repr))
 
 
 def read_json(path: Path, way_out: str = _DELETE_IT) -> dict[str, Any]:
@@ -128,7 +132,7 @@ def read_manifest(folder: Path) -> Manifest:
 def same_study(held: Identity, asked: Identity) -> Identity:
     """The rule for a folder that cannot grow: what is asked must be what it holds."""
     if differing := [key for key in {**held, **asked} if held.get(key) != asked.get(key)]:
-        raise InputError(f"it differs in {', '.join(differing)}")
+        raise Differs(f"it differs in {', '.join(differing)}")
     return held
 
 
@@ -143,12 +147,11 @@ def claim(
 
     Args:
         study: a record or a dict of all that defines the study.
-        join: makes one study of what the folder holds and what is asked, or raises an
-            `InputError` that says how they differ.
+        join: makes one study of what the folder holds and what is asked, or raises `Differs`.
     """
     from filelock import FileLock, Timeout
 
-    asked = Manifest(kind, json.loads(json.dumps(plain(study))), versions())
+    asked = Manifest(kind, json.loads(json.dumps(plain(study), default=repr)), versions())
     lock = FileLock(folder / ".lock", timeout=0)
     try:
         _joined(folder, asked, join)  # before anything is left in a folder that is not ours
@@ -180,7 +183,7 @@ def _joined(
         raise InputError(f"{folder} holds the results of {held.kind}; choose another --out")
     try:
         return Manifest(held.kind, join(held.study, asked.study), held.versions)
-    except InputError as error:
+    except Differs as error:
         raise InputError(
             f"{folder} holds a different study ({error}); choose another --out, or delete that "
             "folder"

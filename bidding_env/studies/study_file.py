@@ -1,104 +1,143 @@
-"""A study from a TOML file."""
+"""A study from a TOML file, or from the same keys in Python."""
 
-import inspect
+import os
 import tomllib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
+
+import numpy as np
 
 from ..errors import InputError, choice, integer
+from ..learning.lineup import read_lineup
 from ..learning.plan import Training
 from ..model.market import Market
 from ..readers import PRESETS, load_market
+from ..readers.options import OPTION_NAMES, paths_from
 from .study import MAX_RUNS, Study
 
 FORMAT = 1
 MAX_BYTES = 1_000_000
-_DEFAULTS: dict[str, Any] = {
-    "format": FORMAT,
-    "markets": ["paper"],
-    "mechanisms": None,
-    "phi": [None],
-    "agents": [],
-    "seeds": 3,
-    "training": {},
-}
+KEYS = ("format", "markets", "mechanisms", "phi", "agents", "seeds", "training")
+
+Value = TypeVar("Value")
 
 
 def read_study_file(path: Path) -> Study:
     """Paths inside it are relative to the file."""
     try:
-        if path.stat().st_size > MAX_BYTES:
-            raise InputError(f"it is larger than the limit of {MAX_BYTES:,} bytes")
-        raw = path.read_bytes()
-        wide = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return _study(tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig")), path.parent)
+        with open(path, "rb") as file:
+            raw = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes")
+    try:
+        text = raw.decode("utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
     except UnicodeDecodeError as error:
         raise InputError(f"{path} is not UTF-8 text; save it as UTF-8") from error
+    try:
+        return make_study(read_toml(text), path.parent)
     except (tomllib.TOMLDecodeError, InputError) as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _study(given: dict[str, Any], folder: Path) -> Study:
+def read_toml(text: str) -> dict[str, object]:
+    """As `tomllib.loads`, but refusing what Python could not even print."""
+    try:
+        data = tomllib.loads(text)
+        repr(data)
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError:
+        raise InputError("a number has thousands of digits; give a smaller one") from None
+    except RecursionError:
+        raise InputError("brackets are nested hundreds deep; use fewer") from None
+    return data
+
+
+def make_study(given: Mapping[str, object], folder: Path) -> Study:
+    """From the keys of a study file that lies in `folder`."""
     for key in given:
-        choice("key", key, _DEFAULTS)
-    data = {**_DEFAULTS, **given}
-    if integer("format", data["format"]) > FORMAT:
-        raise InputError(f"format is {data['format']}; upgrade bidding-env to read it")
+        choice("key", key, KEYS)
+    if integer("format", given.get("format", FORMAT)) > FORMAT:
+        raise InputError(f"format is {given['format']}; upgrade bidding-env to read it")
     markets: dict[str, Market] = {}
-    for entry in _items(data, "markets", str, dict):
-        label, market = _market({"source": entry} if isinstance(entry, str) else entry, folder)
-        for phi in _items(data, "phi", str, int, float, list, type(None)):
+    for entry in _listed(given.get("markets", "paper")):
+        label, market = _market(entry, folder)
+        for phi in _listed(given.get("phi")):
             name = label if phi is None else f"{label}, phi {phi}"
             _add(markets, "market", name, market if phi is None else market.replace(phi=phi))
-    variants: dict[str, Training] = {}
-    tables = _items(data, "training", dict)
-    for k, table in enumerate(tables, 1):
-        name = str(table.get("name", f"training {k}" if len(tables) > 1 else ""))
-        options = {key: value for key, value in table.items() if key != "name"}
-        _add(variants, "training", name, Training.of(options))
-    if data["mechanisms"] is None:
-        data["mechanisms"] = ["uniform", *(market.mechanism for market in markets.values())]
-    seeds = data["seeds"]
-    if not isinstance(seeds, list):
-        seeds = range(integer("seeds", seeds, 1, MAX_RUNS))
+    usual = ["uniform", *(market.mechanism for market in markets.values())]
+    mechanisms = [_name("mechanisms", x) for x in _listed(given.get("mechanisms", usual))]
+    lineups = [_lineup(lineup) for lineup in _listed(given.get("agents", []))]
     return Study(
         markets,
-        variants,
-        list(dict.fromkeys(_items(data, "mechanisms", str))),
-        list(dict.fromkeys(_items(data, "agents", str))),
-        list(dict.fromkeys(integer("a seed", seed, 0) for seed in seeds)),
+        _variants(_listed(given.get("training", {}))),
+        list(dict.fromkeys(mechanisms)),
+        list(dict.fromkeys(lineups)),
+        _seeds(given.get("seeds", 3)),
     )
 
 
-def _items(data: dict[str, Any], key: str, *kinds: type) -> list[Any]:
-    """A key's list; a single value stands for a list of one."""
-    items = data[key] if isinstance(data[key], list) else [data[key]]
-    for item in items:
-        if type(item) not in kinds:
-            wanted = "tables" if kinds[0] is dict else "names in quotes"
-            raise InputError(f"{key} holds {item!r}; give {wanted}")
-    return list(items)
+def _listed(value: object) -> Sequence[object]:
+    """A single value stands for a list of one."""
+    if isinstance(value, np.ndarray):
+        return list(value.tolist())
+    return value if isinstance(value, list | tuple | range) else [value]
 
 
-def _add(labelled: dict[str, Any], kind: str, label: str, value: Any) -> None:
+def _name(key: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{key} holds {value!r}; give names in quotes")
+    return value
+
+
+def _lineup(lineup: object) -> str:
+    """Runs are filed and sent to workers by name, so classes and lists are written out."""
+    if isinstance(lineup, type | list | tuple):
+        return "+".join(entry.name for entry in read_lineup(lineup))
+    return _name("agents", lineup)
+
+
+def _seeds(seeds: object) -> list[int]:
+    if isinstance(seeds, list | tuple | range | np.ndarray):
+        integer("the number of seeds", len(seeds), 0, MAX_RUNS)
+        return list(dict.fromkeys(integer("a seed", seed, 0) for seed in seeds))
+    return list(range(integer("seeds", seeds, 1, MAX_RUNS)))
+
+
+def _variants(tables: Sequence[object]) -> dict[str, Training]:
+    variants: dict[str, Training] = {}
+    for k, table in enumerate(tables, 1):
+        if not isinstance(table, Mapping):
+            raise InputError(f"training holds {table!r}; give tables")
+        options = dict(table)
+        name = str(options.pop("name", f"training {k}" if len(tables) > 1 else ""))
+        _add(variants, "training", name, Training.of(options))
+    return variants
+
+
+def _add(labelled: dict[str, Value], kind: str, label: str, value: Value) -> None:
     if label in labelled:
         raise InputError(f"two {kind} entries are called {label!r}; give each its own name")
     labelled[label] = value
 
 
-def _market(entry: dict[str, Any], folder: Path) -> tuple[str, Market]:
-    known = ["name", *inspect.signature(load_market).parameters]
+def _market(entry: object, folder: Path) -> tuple[str, Market]:
+    if isinstance(entry, str | os.PathLike | Market):
+        entry = {"source": entry}
+    if not isinstance(entry, Mapping):
+        raise InputError(f"markets holds {entry!r}; give names in quotes, or tables")
+    known = ["name", "source", *OPTION_NAMES]
     options = {choice("market option", key, known): value for key, value in entry.items()}
     if "mechanism" in options:
         raise InputError(
             f"a market has the mechanism {options['mechanism']!r}; list it under mechanisms, which "
             "apply to every market"
         )
-    label = options.pop("name", None)
-    for key in ("source", "load", "owners"):
-        if isinstance(options.get(key), str) and not (key == "source" and options[key] in PRESETS):
-            options[key] = folder / options[key]
-    market = load_market(**options)
+    label, source = options.pop("name", None), options.pop("source", "paper")
+    if isinstance(source, str) and source not in PRESETS:
+        source = folder / source
+    market = load_market(source, **paths_from(folder, options))
     return str(label or market.name), market

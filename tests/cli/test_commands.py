@@ -1,16 +1,20 @@
 import base64
 import csv
+import os
 import re
-import subprocess
+import shlex
 import sys
 from pathlib import Path
 
 import pytest
+import typer
 from cases import ENE_BIDS
-from commands import command, json_of, strict_json
+from commands import command, in_own_process, json_of, strict_json
+from rich.cells import cell_len
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import bidding_env
+from bidding_env.cli import app
 
 PER_FIRM = {"bids", "dispatch", "revenue", "cost", "transfer", "net_profit", "gains"}
 OUTCOME = {"price", "social_cost", "nash_conv", *PER_FIRM}
@@ -42,6 +46,12 @@ def test_solve_and_settle():
         ("run --agents random --set speed", "AGENT.NAME=VALUE"),
         ("report .", "holds no study.json"),
         ("sweep nowhere.toml", "cannot read"),
+        ("run --agents random --jobs 0", "--jobs is 0"),
+        ("settle --bids 400,80,80 --mechanism math:sqrt", "sqrt"),
+        pytest.param(f"solve --out {'x' * 300}", "name too long", id="long solve --out"),
+        pytest.param(f"run --agents random --out {'x' * 300}", "name too long", id="long --out"),
+        pytest.param(f"report {'x' * 300}", "holds no study.json", id="long folder"),
+        pytest.param(f"run --set ppo.n_steps={'9' * 5000}", "thousands of digits", id="digits"),
     ],
 )
 def test_bad_input_gets_one_message(arguments, message, tmp_path):
@@ -58,20 +68,19 @@ def test_run_on_a_fleet_with_awkward_names(tmp_path):
     fleet.write_text(AWKWARD, encoding="utf-8")
     arguments = ["run", fleet, "--demand", 1500, "--agents", "best-response,policy-gradient"]
     arguments += ["--mechanism", "recovery", "--seeds", 1, "--out", out, "--tensorboard"]
-    result = json_of(*arguments)
+    result = json_of(*arguments, draw=True)
     assert [run["verdict"] for run in result["runs"]] == ["efficient"] * 2
     run = result["runs"][1]
     assert run.keys() >= {"agents", "mechanism", "seed", "seconds", "rounds", "bid_error"}
     assert run["initial"].keys() >= OUTCOME
     assert run["final"]["price"] == pytest.approx(result["equilibria"]["efficient"]["price"], 0.01)
-    assert run["settings"]["settings"]["policy-gradient"]["noise"] == 0.25
 
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;A&lt;/b&gt;" in page
     assert "<b>" not in page
-    assert page.index("Verdict") < page.index("<img")
-    assert not re.search(r'(src|href)="(?!data:)', page)
-    assert b"$x^$" in base64.b64decode(re.search(r"base64,([^\"]+)", page)[1])
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    pictures = "".join(base64.b64decode(x).decode() for x in re.findall(r'base64,([^"]+)', page))
+    assert all(f"{name}</text>" in pictures for name in ("$x^$", "_é漢", "&lt;b&gt;A&lt;/b&gt;"))
     with open(out / "curves.csv", encoding="utf-8", newline="") as file:
         assert {"'=1+1", "$x^$"} < {row["firm"] for row in csv.DictReader(file)}
     events = EventAccumulator(str(out / "tensorboard" / run["id"])).Reload()
@@ -81,6 +90,7 @@ def test_run_on_a_fleet_with_awkward_names(tmp_path):
 
     (out / "report.html").unlink()
     assert command("report", out).returncode == 0
+    page = re.sub(r'base64,[^"]+', "base64,", page)
     assert (out / "report.html").read_text(encoding="utf-8") == page
     other = command(*arguments, "--price-cap", 300)
     assert "different study (it differs in markets)" in other.stderr
@@ -101,15 +111,13 @@ def test_the_example_agent_joins_by_name(tmp_path):
     assert json_of("run", *arguments, "--out", tmp_path, cwd=scripts)["runs"][0]["bid_error"] < 0.02
 
 
-def test_without_the_extra_ppo_gives_the_install_command_and_run_falls_back(tmp_path):
-    def without_sb3(*arguments):
-        code = "import sys; sys.modules['stable_baselines3'] = None\n"
-        code += "from bidding_env.cli import main; main()"
-        line = [sys.executable, "-c", code, "run", *arguments]
-        return subprocess.run(line, capture_output=True, text=True, cwd=tmp_path)
-
-    assert "pip install 'bidding-env[sb3]'" in without_sb3("--agents", "ppo").stderr
-    done = without_sb3("--seeds", "1", "--rounds", "256", "--json")
+def test_without_the_extra_ppo_gives_the_install_command_and_run_falls_back(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "stable_baselines3", None)
+    monkeypatch.delitem(sys.modules, "bidding_agents.sb3", raising=False)
+    assert "pip install 'bidding-env[sb3]'" in command("run", "--agents", "ppo").stderr
+    done = command(
+        "run", "--seeds", 1, "--rounds", 64, "--mechanism", "vcg", "--json", cwd=tmp_path
+    )
     assert "Stable-Baselines3 is missing" in done.stderr
     assert strict_json(done.stdout)["runs"][1]["agents"] == "policy-gradient"
 
@@ -117,3 +125,59 @@ def test_without_the_extra_ppo_gives_the_install_command_and_run_falls_back(tmp_
 def test_what_a_rule_prints_stays_out_of_the_json():
     outcome = json_of("settle", "--bids", "400,80,20", "--mechanism", "puppets:chatty_rule")
     assert outcome["price"] == 20
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_help_has_examples_that_the_command_accepts(name):
+    _, found, examples = command(name, "--help").stdout.partition("\nExamples:\n")
+    assert found
+    for example in examples.strip().splitlines():
+        program, first, *rest = shlex.split(example)
+        assert (program, first) == ("bidding-env", name)
+        assert command(name, "--help", *rest).returncode == 0, example
+
+
+def test_help_groups_the_options():
+    groups = dict(re.findall(r"(?ms)^(\w[\w ]*):\n(.*?)\n\n", command("run", "--help").stdout))
+    assert "--seeds" in groups["What to run"]
+    assert "--discount" in groups["Training"]
+    assert "--price-cap" not in groups["What to run"] + groups["Training"] + groups["Options"]
+
+
+def test_tables_stay_straight_with_chinese_names(tmp_path):
+    (tmp_path / "f.csv").write_text("firm,c2,c1\n华能集团,.1,1\n大唐,.2,2\nAcme,.3,3\n", "utf-8")
+    lines = command("settle", tmp_path / "f.csv", "--demand", 90, "--bids", "1,2,3").stdout
+    table = lines.strip().splitlines()[-5:]
+    assert table[2].startswith("华能集团")
+    assert len({cell_len(line) for line in table}) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs file names that are any bytes")
+def test_a_file_whose_name_is_not_unicode(tmp_path):
+    fleet = tmp_path / os.fsdecode(b"caf\xe9.csv")
+    fleet.write_text("firm,c2,c1\nA,.1,1\nB,.2,2\nC,.3,3\n")
+    for line in (["solve"], ["run", "--agents", "truthful", "--seeds", 1, "--mechanism", "vcg"]):
+        done = command(*line, fleet, "--demand", 90, "--out", tmp_path / line[0])
+        assert done.returncode == 0, done.stderr
+        assert "caf" in (tmp_path / line[0] / "report.html").read_text("utf-8")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_json_into_a_full_disk_is_one_line():
+    with open("/dev/full", "w") as full:
+        done = in_own_process("settle", "--bids", "400,80,80", "--json", stdout=full)
+    said = [line for line in done.stderr.splitlines() if not re.search(r"\.\.\..* s$", line)]
+    assert said == ["error: cannot write to standard output: No space left on device"]
+    assert done.returncode == 1
+
+
+def test_solve_shows_every_nash_equilibrium(tmp_path):
+    (tmp_path / "f.csv").write_text(
+        "firm,c2,c1,capacity\nA,.0005,10,9000\nB,.0025,10,4000\nC,.0025,10,4000\n"
+    )
+    arguments = ["solve", tmp_path / "f.csv", "--demand", 10000]
+    found = json_of(*arguments)["nash_equilibria"]
+    text = command(*arguments).stdout.partition("Nash equilibria without the transfer")[2]
+    assert len(found) > 1
+    assert len(re.findall(r"(?m)^\d+ ", text)) == len(found)
+    assert " 1,000 " in text

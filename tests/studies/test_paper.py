@@ -13,9 +13,11 @@ from typer.testing import CliRunner
 
 from bidding_env import Firm, InputError, Quadratic, solve
 from bidding_env.cli import app
-from bidding_env.reports import paper as report
-from bidding_env.reports.paper_tables import agreement
-from bidding_env.studies import paper as study
+from bidding_env.records import restore
+from bidding_env.reports.paper import page as report
+from bidding_env.reports.paper.tables import agreement
+from bidding_env.studies.paper import reproduce as study
+from bidding_env.studies.paper.findings import Comparison, Reproduction
 from bidding_env.studies.sensitivity import sweep_cost, sweep_phi
 from bidding_env.studies.store import read_json, write_json
 
@@ -44,9 +46,10 @@ def read_csv(path: Path) -> list[list[str]]:
 
 
 def test_every_published_value_is_met_and_a_miss_would_be_named(results: dict[str, Any]) -> None:
-    assert agreement(results).startswith("24 of the 24")
-    results["tables"]["lerner"][0] = study._compared("Firm 1", "index", "2.5", 2.56)
-    assert "These differ: Firm 1 (index)" in agreement(results)
+    record = restore(Reproduction, results)
+    assert agreement(record).startswith("24 of the 24")
+    record.tables.lerner[0] = Comparison.of("Firm 1", "index", "2.5", 2.56)
+    assert "These differ: Firm 1 (index)" in agreement(record)
 
 
 def test_the_two_slips(results: dict[str, Any]) -> None:
@@ -110,7 +113,7 @@ def test_the_report_needs_only_the_stored_results(folder: Path, tmp_path: Path) 
     for table in folder.glob("*/*.csv"):
         assert (tmp_path / table.relative_to(folder)).read_bytes() == table.read_bytes()
     write_json(tmp_path / "results.json", {"seed": 0})
-    with pytest.raises(InputError, match="does not hold the paper's results"):
+    with pytest.raises(InputError, match="it lacks firms"):
         report.write_paper_report(tmp_path)
 
 
@@ -118,7 +121,9 @@ def test_the_report_needs_only_the_stored_results(folder: Path, tmp_path: Path) 
 def test_the_command_prints_the_tables_and_keeps_one_seed_to_a_folder(
     results: dict[str, Any], tmp_path: Path, monkeypatch: pytest.MonkeyPatch
 ) -> None:
-    monkeypatch.setattr(study, "reproduce", lambda seed: {**results, "seed": seed})
+    monkeypatch.setattr(
+        study, "reproduce", lambda seed: restore(Reproduction, {**results, "seed": seed})
+    )
     command = ["paper", "--out", str(tmp_path), "--seed"]
     printed = CliRunner().invoke(app, [*command, "4"]).stdout
     for text in ("Table 1", "Table 2", "Table 3", "152,627.6 ", "152,627.63"):

@@ -1,19 +1,21 @@
 """The paper's ten figures, drawn from stored results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from matplotlib import ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .page import number
-from .paper_tables import QUANTITIES
-from .plots import MARKERS, bar_style, drawing, line_style
+from ...arrays import Floats
+from ...studies.paper.findings import Reproduction
+from ...studies.sensitivity import Sensitivity
+from ...wording import number
+from ..plots import INK, MARKERS, Style, bar_style, drawing, line_style
+from .tables import QUANTITIES
 
 _SIZE = (5.6, 3.6)
-_INK = "#1c2024"
 _MONEY = "Amount (thousand $)"
 _PHI = "Tuning parameter φ"
 _HETEROGENEITY = "Heterogeneity index (a of firms 2 and 3 over a of firm 1)"
@@ -28,10 +30,10 @@ class Drawn:
     name: str
     caption: str
     figure: Figure
-    columns: dict[str, list[Any]]
+    columns: Mapping[str, Iterable[object]]
 
 
-def draw_figures(results: dict[str, Any]) -> list[Drawn]:
+def draw_figures(results: Reproduction) -> list[Drawn]:
     """All ten, in the paper's order."""
     groups = ((0, "firm-1", "firm 1"), (1, "firms-2-3", "each of firms 2 and 3"))
     figures = [
@@ -48,11 +50,7 @@ def draw_figures(results: dict[str, Any]) -> list[Drawn]:
     ]
 
 
-def _of_firm(rows: list[list[float]], firm: int) -> list[float]:
-    return [row[firm] for row in rows]
-
-
-def _finish(figure: Figure, axes: Any, x_label: str, y_label: str) -> None:
+def _finish(figure: Figure, axes: Axes, x_label: str, y_label: str) -> None:
     """Label the axes, and put the legend above them, where it can hide nothing."""
     axes.set(xlabel=x_label, ylabel=y_label)
     count = len(axes.get_legend_handles_labels()[1])
@@ -60,9 +58,9 @@ def _finish(figure: Figure, axes: Any, x_label: str, y_label: str) -> None:
         figure.legend(loc="outside upper center", ncols=count, handlelength=2.6, columnspacing=1.2)
 
 
-def _mark(axes: Any, text: str, point: tuple[float, float], shift: tuple[float, float]) -> None:
+def _mark(axes: Axes, text: str, point: tuple[float, float], shift: tuple[float, float]) -> None:
     """Ring `point`, and write `text` at `shift` points from it."""
-    axes.plot(*point, "o", markersize=8, fillstyle="none", color=_INK, zorder=5, clip_on=False)
+    axes.plot(*point, "o", markersize=8, fillstyle="none", color=INK, zorder=5, clip_on=False)
     axes.annotate(
         text,
         point,
@@ -71,13 +69,13 @@ def _mark(axes: Any, text: str, point: tuple[float, float], shift: tuple[float, 
         fontsize=8.5,
         ha="left" if shift[0] > 0 else "center",
         va="center",
-        arrowprops={"arrowstyle": "-", "color": _INK, "linewidth": 0.7, "shrinkB": 4},
+        arrowprops={"arrowstyle": "-", "color": INK, "linewidth": 0.7, "shrinkB": 4},
     )
 
 
-def _convergence(results: dict[str, Any]) -> Iterator[Drawn]:
-    trace, names = results["trace"], results["firms"]
-    bids, target = np.array(trace["bids"]), results["equilibria"]["competitive"]
+def _convergence(results: Reproduction) -> Iterator[Drawn]:
+    trace, names = results.trace, results.firms
+    bids, target = trace.bids, results.equilibria.competitive
     steps = list(range(len(bids)))
     unsettled = np.flatnonzero(np.abs(bids / bids[-1] - 1).max(axis=1) > _VISIBLE_CHANGE)
     shown = min(int(unsettled.max(initial=0)) + len(names) + 1, len(steps))
@@ -86,11 +84,10 @@ def _convergence(results: dict[str, Any]) -> Iterator[Drawn]:
         ("bids", "Each firm's bid", "Bid (MW²/$)"),
         ("dispatch", "Each firm's output", "Dispatch (MW)"),
     ):
-        series = {"Price": trace[key]}
+        series = {"Price": getattr(trace, key)}
         if key != "price":
-            series = {name: _of_firm(trace[key], i) for i, name in enumerate(names)}
-        with drawing(size=_SIZE) as (figure, grid):
-            axes = grid[0, 0]
+            series = {name: getattr(trace, key)[:, i] for i, name in enumerate(names)}
+        with drawing(size=_SIZE) as (figure, [[axes]]):
             for k, (name, values) in enumerate(series.items()):
                 # Hollow markers keep firms 2 and 3 apart where their lines coincide.
                 marks = {
@@ -99,9 +96,9 @@ def _convergence(results: dict[str, Any]) -> Iterator[Drawn]:
                     "fillstyle": "none",
                 }
                 axes.plot(steps[:shown], values[:shown], label=name, **line_style(k), **marks)
-            for k, level in enumerate(np.atleast_1d(target[key])):
+            for k, level in enumerate(np.atleast_1d(getattr(target, key))):
                 name = "" if k else "Competitive equilibrium"
-                axes.axhline(level, color=_INK, linewidth=0.8, linestyle=":", label=name, zorder=1)
+                axes.axhline(level, color=INK, linewidth=0.8, linestyle=":", label=name, zorder=1)
             axes.xaxis.set_major_locator(ticker.MultipleLocator(len(names)))
             if key != "price":
                 axes.set_ylim(bottom=0)
@@ -116,17 +113,16 @@ def _convergence(results: dict[str, Any]) -> Iterator[Drawn]:
         )
 
 
-def _breakdown(results: dict[str, Any]) -> Drawn:
-    outcome, names = results["equilibria"]["efficient"], results["firms"]
+def _breakdown(results: Reproduction) -> Drawn:
+    outcome, names = results.efficient, results.firms
     places = np.arange(len(names))
-    with drawing(size=_SIZE) as (figure, grid):
-        axes = grid[0, 0]
+    with drawing(size=_SIZE) as (figure, [[axes]]):
         for k, (key, name) in enumerate(QUANTITIES.items()):
-            heights = np.array(outcome[key]) / 1000
+            heights = getattr(outcome, key) / 1000
             bars = axes.bar(places + (k - 1.5) * 0.22, heights, 0.19, label=name, **bar_style(k))
             texts = [ticker.Formatter.fix_minus(f"{height:.1f}") for height in heights]
             axes.bar_label(bars, texts, padding=2, fontsize=7)
-        axes.axhline(0, color=_INK, linewidth=0.8)
+        axes.axhline(0, color=INK, linewidth=0.8)
         axes.set_xticks(places, names)
         axes.grid(visible=False, axis="x")
         axes.margins(x=0.02, y=0.1)
@@ -134,29 +130,31 @@ def _breakdown(results: dict[str, Any]) -> Drawn:
     return Drawn(
         "profit-breakdown",
         "Net profit and its parts at the ENE, with the self-sufficient φ of "
-        f"{results['equilibria']['phi']:.3f}. A negative transfer is a tax.",
+        f"{results.equilibria.phi:.3f}. A negative transfer is a tax.",
         figure,
-        {"Firm": names, **{f"{name} ($)": outcome[key] for key, name in QUANTITIES.items()}},
+        {
+            "Firm": names,
+            **{f"{name} ($)": getattr(outcome, key) for key, name in QUANTITIES.items()},
+        },
     )
 
 
-def _profit_lines(axes: Any, sweep: dict[str, Any], firm: int) -> dict[str, list[float]]:
+def _profit_lines(axes: Axes, sweep: Sensitivity, firm: int) -> dict[str, Floats]:
     """Draw one firm's net profit and its parts along a sweep, and return them by heading."""
     columns = {}
     for k, (key, name) in enumerate(QUANTITIES.items()):
-        values = columns[f"{name} ($)"] = _of_firm(sweep[key], firm)
-        marks = {"marker": MARKERS[k], "markersize": 4, "markevery": 5, "clip_on": False}
-        axes.plot(sweep["values"], np.array(values) / 1000, label=name, **line_style(k), **marks)
-    axes.axhline(0, color=_INK, linewidth=0.8, zorder=1)
+        values = columns[f"{name} ($)"] = getattr(sweep, key)[:, firm]
+        marks: Style = {"marker": MARKERS[k], "markersize": 4, "markevery": 5, "clip_on": False}
+        axes.plot(sweep.values, values / 1000, label=name, **line_style(k), **marks)
+    axes.axhline(0, color=INK, linewidth=0.8, zorder=1)
     axes.margins(x=0.02, y=0.1)
     return columns
 
 
-def _against_phi(results: dict[str, Any], firm: int, stem: str, who: str) -> Drawn:
-    sweep, switch = results["phi_sweep"], results["switches"][firm]["ours"]
-    balanced = results["equilibria"]["phi"]
-    with drawing(size=_SIZE) as (figure, grid):
-        axes = grid[0, 0]
+def _against_phi(results: Reproduction, firm: int, stem: str, who: str) -> Drawn:
+    sweep, switch = results.phi_sweep, results.switches[firm].ours
+    balanced = float(results.equilibria.phi)
+    with drawing(size=_SIZE) as (figure, [[axes]]):
         columns = _profit_lines(axes, sweep, firm)
         axes.axvline(balanced, color="#555555", linewidth=0.8, linestyle=(0, (6, 3)), zorder=1)
         axes.annotate(
@@ -175,16 +173,15 @@ def _against_phi(results: dict[str, Any], firm: int, stem: str, who: str) -> Dra
         f"phi-{stem}",
         f"Net profit and its parts for {who}, against φ.",
         figure,
-        {"phi": sweep["values"], **columns},
+        {"phi": sweep.values, **columns},
     )
 
 
-def _self_sufficient_phi(results: dict[str, Any]) -> Drawn:
-    sweep = results["heterogeneity"]
-    phis = _of_firm(sweep["phi"], 0)
-    with drawing(size=_SIZE) as (figure, grid):
-        axes = grid[0, 0]
-        axes.plot(sweep["values"], phis, marker="o", markersize=4, markevery=5, **line_style(0))
+def _self_sufficient_phi(results: Reproduction) -> Drawn:
+    sweep = results.heterogeneity
+    phis = sweep.phi[:, 0]
+    with drawing(size=_SIZE) as (figure, [[axes]]):
+        axes.plot(sweep.values, phis, marker="o", markersize=4, markevery=5, **line_style(0))
         axes.set_ylim(bottom=0)
         axes.xaxis.set_major_locator(ticker.MultipleLocator(1))
         _finish(figure, axes, _HETEROGENEITY, "Self-sufficient φ")
@@ -192,21 +189,20 @@ def _self_sufficient_phi(results: dict[str, Any]) -> Drawn:
         "heterogeneity-phi",
         "The φ at which taxes pay for subsidies, as firm 1 becomes cheaper.",
         figure,
-        {"Heterogeneity index": sweep["values"], "Self-sufficient phi": phis},
+        {"Heterogeneity index": sweep.values, "Self-sufficient phi": phis},
     )
 
 
-def _lerner(results: dict[str, Any]) -> Drawn:
-    sweep = results["heterogeneity"]
+def _lerner(results: Reproduction) -> Drawn:
+    sweep = results.heterogeneity
     series = {
-        name: _of_firm(sweep["modified_lerner"], firm)
+        name: sweep.modified_lerner[:, firm]
         for firm, name in enumerate(("Firm 1", "Firms 2 and 3"))
     }
-    with drawing(size=_SIZE) as (figure, grid):
-        axes = grid[0, 0]
+    with drawing(size=_SIZE) as (figure, [[axes]]):
         for k, (name, values) in enumerate(series.items()):
             marks = {"marker": MARKERS[k], "markersize": 4, "markevery": 5}
-            axes.plot(sweep["values"], values, label=name, **line_style(k), **marks)
+            axes.plot(sweep.values, values, label=name, **line_style(k), **marks)
         axes.set_ylim(bottom=0)
         axes.xaxis.set_major_locator(ticker.MultipleLocator(1))
         _finish(figure, axes, _HETEROGENEITY, "Modified Lerner index")
@@ -214,19 +210,18 @@ def _lerner(results: dict[str, Any]) -> Drawn:
         "heterogeneity-lerner",
         "The modified Lerner index, as firm 1 becomes cheaper.",
         figure,
-        {"Heterogeneity index": sweep["values"], **series},
+        {"Heterogeneity index": sweep.values, **series},
     )
 
 
-def _against_heterogeneity(results: dict[str, Any], firm: int, stem: str, who: str) -> Drawn:
-    sweep = results["heterogeneity"]
-    turns = [t for t in results["turning_points"] if t["firm"] == firm and t["in_range"]]
-    with drawing(size=_SIZE) as (figure, grid):
-        axes = grid[0, 0]
+def _against_heterogeneity(results: Reproduction, firm: int, stem: str, who: str) -> Drawn:
+    sweep = results.heterogeneity
+    turns = [t for t in results.turning_points if t.firm == firm and t.in_range]
+    with drawing(size=_SIZE) as (figure, [[axes]]):
         columns = _profit_lines(axes, sweep, firm)
         for turn in turns:
-            text = f"{turn['kind']} at {number(turn['index'], 3)}"
-            _mark(axes, text, (turn["index"], turn["value"] / 1000), (0, 17))
+            text = f"{turn.kind} at {number(turn.index, 3)}"
+            _mark(axes, text, (turn.index, turn.value / 1000), (0, 17))
         axes.xaxis.set_major_locator(ticker.MultipleLocator(1))
         _finish(figure, axes, _HETEROGENEITY, _MONEY)
     return Drawn(
@@ -234,5 +229,5 @@ def _against_heterogeneity(results: dict[str, Any], firm: int, stem: str, who: s
         f"Net profit and its parts for {who}, as firm 1 becomes cheaper, with the self-sufficient "
         f"φ. {'A ring marks each turning point.' if turns else 'No curve turns in this range.'}",
         figure,
-        {"Heterogeneity index": sweep["values"], **columns},
+        {"Heterogeneity index": sweep.values, **columns},
     )

@@ -1,0 +1,105 @@
+"""What a folder of runs has been asked for, and what may be added to it.
+
+More seeds, agents, mechanisms, markets or variants may. A label that it already holds must keep its
+meaning, or runs that differ would be summarised together.
+"""
+
+import dataclasses
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from ..learning.lineup import read_lineup
+from ..learning.plan import Training
+from ..records import plain, restore
+from .store import Differs
+from .study import Grid, RunKey, Study, own_code, players
+
+Label = TypeVar("Label", str, int)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """Everything that was ever asked of a folder.
+
+    Attributes:
+        markets: each label with its market's fingerprint.
+        code: a digest of each module of the user's own that is named.
+        latest: the grids of the last command. Folders from before studies could grow lack it.
+    """
+
+    env: str
+    markets: list[tuple[str, str]]
+    training: list[tuple[str, Training]]
+    mechanisms: list[str]
+    agents: list[str]
+    seeds: list[int]
+    code: dict[str, str] = field(default_factory=dict)
+    latest: list[Grid] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, studies: Sequence[Study]) -> "Scope":
+        stored = (json.dumps(plain(study.identity()), default=repr) for study in studies)
+        scope, *rest = (restore(cls, json.loads(text)) for text in stored)
+        for other in rest:
+            scope = scope.grown(other, [])
+        return dataclasses.replace(scope, latest=[study.grid for study in studies])
+
+    @property
+    def whole(self) -> Grid:
+        markets, variants = [*dict(self.markets)], [*dict(self.training)]
+        return Grid(markets, variants, self.mechanisms, self.agents, self.seeds)
+
+    def wanted(self) -> list[RunKey]:
+        """The runs of the last command. What an earlier one left undone is no longer waited for."""
+        return list(dict.fromkeys(key for grid in self.latest or [self.whole] for key in grid))
+
+    def grown(self, asked: "Scope", finished: Iterable[RunKey]) -> "Scope":
+        """Both together. Code may be edited until one of the `finished` runs has used it."""
+        markets, variants = dict(self.markets), dict(self.training)
+        for label, fingerprint in asked.markets:
+            if markets.setdefault(label, fingerprint) != fingerprint:
+                raise Differs("it differs in markets")
+        in_both = _names_in_settings(set(players(self.agents)), asked.agents)
+        for label, training in asked.training:
+            variants[label] = _joined(variants.get(label, training), training, in_both)
+        keys = list(finished)
+        for name in own_code([*{k.agents for k in keys}], [*{k.mechanism for k in keys}]):
+            if name in asked.code and asked.code[name] != self.code.get(name):
+                raise Differs(f"it differs in the code of {name}")
+        return Scope(
+            self.env,
+            list(markets.items()),
+            list(variants.items()),
+            _union(self.mechanisms, asked.mechanisms),
+            _union(self.agents, asked.agents),
+            _union(self.seeds, asked.seeds),
+            self.code | asked.code,
+            asked.latest,
+        )
+
+
+def _union(held: list[Label], asked: list[Label]) -> list[Label]:
+    return list(dict.fromkeys([*held, *asked]))
+
+
+def _names_in_settings(held: set[str], lineups: list[str]) -> set[str]:
+    """The names that settings may go by, for the agents of `lineups` that are `held` already."""
+    entries = [entry for lineup in lineups for entry in read_lineup(lineup) if entry.name in held]
+    return {name for entry in entries for name in (entry.name, entry.kind.__name__)}
+
+
+def _joined(held: Training, asked: Training, in_both: set[str]) -> Training:
+    """A new agent brings its own settings. All else must agree."""
+    differing = [
+        k for k, value in vars(held).items() if value != vars(asked)[k] and k != "settings"
+    ]
+    differing += [
+        f"the settings of {name}"
+        for name in sorted(in_both)
+        if held.settings.get(name, {}) != asked.settings.get(name, {})
+    ]
+    if differing:
+        raise Differs(f"it differs in training: {', '.join(differing)}")
+    return dataclasses.replace(held, settings={**held.settings, **asked.settings})

@@ -1,0 +1,104 @@
+"""Carries out a study in a folder. The same call continues it, and a larger one adds to it."""
+
+import contextlib
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+from ..model.market import Market
+from ..progress import say
+from ..records import plain, restore
+from ..wording import counted
+from .description import solve_and_describe
+from .growth import Scope
+from .jobs import Finished, Job, JobRunner
+from .results import FAILED, MARKETS, RUNS, Failure, Heading, Markets, StoredRun, read_runs
+from .store import Differs, Identity, claim, other_versions, read_record, write_file, write_json
+from .study import RunKey, Study
+from .workers import Crash, Workers
+
+
+def run_grids(
+    studies: Sequence[Study],
+    folder: Path,
+    kind: str,
+    workers: Workers,
+    on_start: Callable[[], None] = lambda: None,
+) -> list[Failure]:
+    """Do the runs that `folder` lacks, storing each as it finishes, and return those that fail.
+
+    `on_start` is called once the folder has been accepted, before any slow work.
+    """
+    asked = Scope.of(studies)
+
+    def join(held: Identity, _: Identity) -> Identity:
+        scope = restore(Scope, held, "its study.json")
+        finished = (stored.key for stored in read_runs(folder, scope)[0])
+        if kind == "run" and scope.markets != asked.markets:  # its JSON has room for one market
+            raise Differs("it differs in markets")
+        return dict(plain(scope.grown(asked, finished)))
+
+    markets = {label: market for study in studies for label, market in study.markets.items()}
+    with claim(folder, kind, asked, join) as manifest:
+        on_start()
+        stored, failed = read_runs(folder, restore(Scope, manifest.study))
+        _solve_new(markets, folder / MARKETS)
+        wanted, finished = asked.wanted(), {run.key for run in stored}
+        missing = [key for key in wanted if key not in finished]
+        if stored:
+            say(f"{folder} holds {counted(len(stored), 'run')}; {len(missing):,} more to do.")
+        if stored and missing and (earlier := other_versions(manifest.versions)):
+            say(f"This study was begun with {earlier}. New runs may differ for that reason alone.")
+        training = {key: study.variants[key.variant] for study in studies for key in study.grid}
+        jobs = [
+            Job(heading, markets[heading.market], training[heading.key])
+            for heading in _headings(missing, stored, failed)
+        ]
+        with contextlib.closing(workers.perform(JobRunner(), jobs)) as results:
+            return _store(results, folder, len(wanted) - len(missing), len(wanted))
+
+
+def _solve_new(markets: Mapping[str, Market], path: Path) -> None:
+    solved = read_record(Markets, path).markets if path.exists() else {}
+    if new := [label for label in markets if label not in solved]:
+        write_json(path, Markets(solved | {x: solve_and_describe(markets[x]) for x in new}))
+
+
+def _headings(
+    missing: list[RunKey], stored: list[StoredRun], failed: list[Failure]
+) -> Iterator[Heading]:
+    """A run that failed keeps its file's name, and a new one takes the first place that is free."""
+    names = {failure.key: failure.id for failure in failed}
+    taken = {tried.place for tried in (*stored, *failed)}
+    free = (place for place in itertools.count() if place not in taken)
+    for key in missing:
+        words = re.sub(r"[^a-z0-9]+", "-", f"{key.agents[:30]} {key.mechanism[:20]}".lower())
+        yield Heading(names.get(key) or f"{next(free):05d}-{words.strip('-')}-seed{key.seed}", *key)
+
+
+def _store(
+    results: Iterable[tuple[Job, Finished | Crash]], folder: Path, done: int, total: int
+) -> list[Failure]:
+    failures, said = [], {""}
+    for count, (job, result) in enumerate(results, done + 1):
+        heading = job.heading
+        who = f"[{count}/{total}] {heading.agents} under {heading.mechanism}, seed {heading.seed}"
+        failed = folder / FAILED / f"{heading.id}.json"
+        if isinstance(result, Crash):
+            failures.append(Failure(**vars(heading), **vars(result)))
+            write_json(failed, failures[-1])
+            say(f"{who} failed: {result.error}")
+            continue
+        for name, content in result.files.items():
+            write_file(folder / "policies" / heading.id / name, content)
+        # The record goes last: once it exists, the run is whole.
+        write_json(folder / RUNS / f"{heading.id}.json", result.stored)
+        failed.unlink(missing_ok=True)
+        run = result.stored.run
+        where = "at equilibrium" if run.at_equilibrium else "not at equilibrium"
+        say(f"{who}: {where} ({run.seconds:.0f} s)")
+        if (theirs := other_versions(result.stored.versions)) not in said:
+            said.add(theirs)
+            say(f"That run's worker has {theirs}. Its results may differ for that reason alone.")
+    return failures

@@ -1,0 +1,107 @@
+"""The seeds of one line-up in one game, taken together."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..judging.run import Run
+from .statistics import Estimate, interquartile_mean, share_with_interval
+
+# The fields of a run that are summarised under their own names.
+MEASURES = (
+    "bid_error",
+    "nash_error",
+    "efficient_error",
+    "initial_bid_error",
+    "price_error",
+    "efficiency_loss",
+    "nash_conv",
+    "operator_payment",
+    "collusion_index",
+    "seconds",
+)
+
+
+@dataclass(frozen=True)
+class Payments:
+    """Money per round, over the held-out period if demand varies. `net_profit` is of all firms."""
+
+    price: Estimate
+    consumer_payment: Estimate
+    operator_payment: Estimate
+    total_payment: Estimate
+    net_profit: Estimate
+
+    @classmethod
+    def of(cls, runs: Sequence[Run]) -> "Payments":
+        rounds = [run.typical for run in runs]
+        return cls(
+            price=interquartile_mean(x.price for x in rounds),
+            consumer_payment=interquartile_mean(x.consumer_payment for x in rounds),
+            operator_payment=interquartile_mean(x.operator_payment for x in rounds),
+            total_payment=interquartile_mean(
+                x.consumer_payment + x.operator_payment for x in rounds
+            ),
+            net_profit=interquartile_mean(x.net_profit.sum() for x in rounds),
+        )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`Run` defines the measures. Each is an interquartile mean over the runs that finished.
+
+    Attributes:
+        seeds: the runs that were tried. One that failed counts against every share.
+        found: those whose bid error came within the tolerance, and stayed there.
+        rounds_to_tolerance: the median over those.
+        at_equilibrium, at_least_cost: the number of runs of which that is true.
+        constant_bid_error: of the best constant action, as a control.
+    """
+
+    seeds: int
+    failed: int
+    found: int
+    found_share: Estimate
+    rounds_to_tolerance: float | None
+    at_equilibrium: int
+    at_equilibrium_share: Estimate
+    at_least_cost: int
+    at_least_cost_share: Estimate
+    typical: Payments
+    constant_bid_error: Estimate
+    bid_error: Estimate
+    nash_error: Estimate
+    efficient_error: Estimate
+    initial_bid_error: Estimate
+    price_error: Estimate
+    efficiency_loss: Estimate
+    nash_conv: Estimate
+    operator_payment: Estimate
+    collusion_index: Estimate
+    excess_profit: Estimate
+    seconds: Estimate
+
+    @classmethod
+    def of(cls, runs: Sequence[Run], failed: int = 0) -> "Summary":
+        seeds = len(runs) + failed
+        reached = [run.rounds_to_tolerance for run in runs if run.rounds_to_tolerance is not None]
+        at_equilibrium = sum(run.at_equilibrium for run in runs)
+        at_least_cost = sum(run.at_least_cost for run in runs)
+        return cls(
+            seeds=seeds,
+            failed=failed,
+            found=len(reached),
+            found_share=share_with_interval(len(reached), seeds),
+            rounds_to_tolerance=float(statistics.median(reached)) if reached else None,
+            at_equilibrium=at_equilibrium,
+            at_equilibrium_share=share_with_interval(at_equilibrium, seeds),
+            at_least_cost=at_least_cost,
+            at_least_cost_share=share_with_interval(at_least_cost, seeds),
+            typical=Payments.of(runs),
+            constant_bid_error=interquartile_mean(
+                run.constant.bid_error if run.constant else math.nan for run in runs
+            ),
+            excess_profit=interquartile_mean(run.excess_profit for run in runs),
+            **{name: interquartile_mean(getattr(run, name) for run in runs) for name in MEASURES},
+        )

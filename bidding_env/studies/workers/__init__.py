@@ -1,0 +1,68 @@
+"""Where work is done: in this process, on local cores or on a Dask cluster."""
+
+import contextlib
+import os
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+
+from ...errors import InputError, integer
+from ...progress import Task, working
+from .attempt import Crash, Item, Result, Work, attempt
+from .cluster import on_cluster
+from .local import on_local_cores
+
+__all__ = ["Crash", "Workers"]
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Worker processes.
+
+    Attributes:
+        jobs: how many, on this machine. By default, one per core.
+        scheduler: the address of a Dask scheduler, whose workers serve in their place.
+        in_process: use this process alone, which knows the classes that a notebook defines.
+    """
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    in_process: bool = False
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None:
+            integer("--jobs", self.jobs, 1, 1024)
+            if self.scheduler is not None:
+                raise InputError("both --jobs and --scheduler were given; give one of them")
+
+    def perform(
+        self, work: Work[Item, Result], items: Sequence[Item], title: str = "Training"
+    ) -> Generator[tuple[Item, Result | Crash], None, None]:
+        """Call `work(item, on_progress)` for each item, and yield the results as they come.
+
+        `work`, the items and the results must pickle. `on_progress` takes the share that is done.
+        """
+        if not items:
+            return
+        with working(title, len(items)) as task:
+            if self.scheduler is not None:
+                results = on_cluster(work, items, self.scheduler, task)
+            elif self.in_process:
+                results = _in_this_process(work, items, task)
+            else:
+                results = on_local_cores(work, items, self.jobs or _cores(), task)
+            with contextlib.closing(results):
+                yield from results
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _in_this_process(
+    work: Work[Item, Result], items: Sequence[Item], task: Task
+) -> Generator[tuple[Item, Result | Crash], None, None]:
+    def advance(share: float) -> None:
+        task.done = finished + share
+
+    for finished in range(len(items)):
+        yield items[finished], attempt(work, items[finished], advance)

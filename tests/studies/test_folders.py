@@ -1,0 +1,165 @@
+"""Folders of results: they grow, they keep one study, and they survive what happens to files."""
+
+import errno
+import json
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+from commands import command, json_of
+
+from bidding_env import BiddingError, InputError
+from bidding_env.studies.results import Results
+from bidding_env.studies.store import claim, read_json, write_json
+
+OLD = Path(__file__).parents[1] / "stored" / "format-1"
+QUICK = ["--rounds", 2, "--mechanism", "recovery"]
+
+
+@pytest.fixture(autouse=True)
+def no_page(monkeypatch):
+    monkeypatch.setattr("bidding_env.reports.training._page", lambda results: "")
+
+
+def run(out, *more, agents="truthful", seeds=1, **options):
+    return command(
+        "run", "--agents", agents, "--seeds", seeds, *QUICK, "--out", out, *more, **options
+    )
+
+
+def files(out):
+    return {path.name: path.read_bytes() for path in (out / "runs").iterdir()}
+
+
+def test_more_seeds_or_another_agent_do_only_the_new_runs(tmp_path):
+    run(tmp_path, "--mechanism", "recovery,vcg", seeds=2)
+    before = files(tmp_path)
+    assert (
+        "holds 4 runs; 2 more to do" in run(tmp_path, "--mechanism", "recovery,vcg", seeds=3).stderr
+    )
+    done = run(tmp_path, "--set", "puppets:Puppet.drift=0.1", agents="puppets:Puppet")
+    assert done.returncode == 0, done.stderr
+    assert before.items() < files(tmp_path).items()
+    results = Results.read(tmp_path)
+    assert {group.title: [run.seed for run in group.runs] for group in results.groups} == {
+        "truthful under recovery": [0, 1, 2],
+        "truthful under vcg": [0, 1, 2],
+        "puppets:Puppet under recovery": [0],
+    }
+    assert results.planned == len(files(tmp_path)) == 7
+    assert "holds 7 runs; 0 more to do" in run(tmp_path).stderr
+    changed = run(tmp_path, agents="puppets:Puppet", seeds=2)
+    assert "differs in training: the settings of puppets:Puppet" in changed.stderr
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (["--tolerance", 0.1], "training: tolerance"),
+        (["--demand", 9], "markets"),
+        (["duopoly"], "markets"),
+    ],
+)
+def test_a_label_keeps_its_meaning(change, message, tmp_path):
+    run(tmp_path)
+    before = (tmp_path / "study.json").read_bytes()
+    assert f"it differs in {message}" in run(tmp_path, *change, seeds=2).stderr
+    assert (tmp_path / "study.json").read_bytes() == before
+    assert len(files(tmp_path)) == 1
+
+
+def test_a_released_folder_grows_and_says_which_release_began_it(tmp_path):
+    out = shutil.copytree(OLD, tmp_path / "old")
+    manifest = read_json(out / "study.json")
+    write_json(out / "study.json", manifest | {"versions": {"bidding-env": "0.0.7"}})
+    line = [
+        "run",
+        "random-demand",
+        "--agents",
+        "policy-gradient+no-regret+q-learning",
+        "--out",
+        out,
+    ]
+    done = command(*line, "--mechanism", "recovery", "--rounds", 64, "--num-envs", 16, "--seeds", 2)
+    assert "begun with bidding-env 0.0.7" in done.stderr
+    assert files(OLD).items() < files(out).items()
+    assert [run.seed for run in Results.read(out).runs] == [0, 1]
+
+
+def test_a_sweep_gains_a_market(tmp_path):
+    study = tmp_path / "study.toml"
+    for markets in (["paper"], ["elastic", "paper"]):
+        study.write_text(f'markets = {markets}\nagents = "truthful"\nmechanisms = "vcg"\nseeds = 1')
+        found = json_of("sweep", study, "--out", tmp_path / "out")
+    assert [run["market"] for run in found["runs"]] == [*found["markets"]] == ["paper", "elastic"]
+
+
+def test_stray_files_are_not_runs(tmp_path):
+    run(tmp_path)
+    (real,) = (tmp_path / "runs").iterdir()
+    for name in (f"{real.stem} copy.json", f"{real.stem}1.json", f"00009{real.name[5:]}"):
+        shutil.copy(real, real.with_name(name))
+    real.with_name(f"._{real.name}").write_bytes(b"\0\5\26\7")
+    foreign = json.loads(real.read_bytes()) | {"id": "00007-x-seed5", "seed": 5}
+    write_json(real.with_name("00007-x-seed5.json"), foreign)
+    (group,) = Results.read(tmp_path).groups
+    assert group.seeds == 1
+
+
+@pytest.mark.parametrize("content", ["", "[]", '{"format": 1}'])
+@pytest.mark.parametrize("pattern", ["study.json", "markets.json", "runs/*.json"])
+def test_the_advice_on_a_damaged_file_works(pattern, content, tmp_path):
+    run(tmp_path / "a")
+    (path,) = (tmp_path / "a").glob(pattern)
+    path.write_text(content)
+    refusal = run(tmp_path / "a").stderr
+    assert path.name in refusal
+    if "delete it" in refusal:
+        path.unlink()
+    else:
+        assert "another --out" in refusal
+    assert run(tmp_path / ("b" if path.exists() else "a")).returncode == 0
+
+
+def test_ones_own_agent_may_be_edited_until_a_run_of_it_has_finished(tmp_path, monkeypatch):
+    def run_with(code):
+        (tmp_path / "edited.py").write_text(f"from puppets import {code}\n")
+        done = run(tmp_path / "out", agents="edited:Mine", cwd=tmp_path)
+        del sys.modules["edited"]
+        return done
+
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    assert "1 of 1 runs failed" in run_with("Raises as Mine").stderr
+    assert run_with("Puppet as Mine").returncode == 0
+    assert not list((tmp_path / "out" / "failed").iterdir())
+    assert "differs in the code of edited" in run_with("Explorer as Mine").stderr
+
+
+def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    write_json(tmp_path / "a.json", {"x": 1})
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(BiddingError, match=r"No space left.*same command"):
+        write_json(tmp_path / "a.json", {"x": 2})
+    assert [read_json(path) for path in tmp_path.iterdir()] == [{"format": 1, "x": 1}]
+
+
+def test_a_folder_is_not_shared(tmp_path):
+    def enter(folder, kind):
+        with claim(folder, kind, {}):
+            pass
+
+    with claim(tmp_path / "a", "run", {}), pytest.raises(InputError, match="another command"):
+        enter(tmp_path / "a", "run")
+    with pytest.raises(InputError, match="results of run"):
+        enter(tmp_path / "a", "stress")
+    (tmp_path / "report.html").write_text("mine")
+    with pytest.raises(InputError, match="already holds report"):
+        enter(tmp_path, "run")
+    (tmp_path / "a" / "study.json").write_text('{"format": 2}')
+    with pytest.raises(InputError, match="upgrade"):
+        enter(tmp_path / "a", "run")
