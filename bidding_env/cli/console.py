@@ -13,7 +13,7 @@ from ..progress import Task, watched_by, working
 
 QUIET_SECONDS = 2.0
 # A log cannot redraw a line. It gets a new one when the work changes, and now and then in any case.
-_LOG_SECONDS_IF_CHANGED, _LOG_SECONDS = 5.0, 30.0
+_LOG_SECONDS_IF_CHANGED, _LOG_SECONDS = 10.0, 30.0
 _BAR_CELLS = 20
 
 

@@ -4,11 +4,10 @@ import contextlib
 import json
 import shutil
 import textwrap
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ..errors import BiddingError
-from ..progress import say, working
 from .console import current, printable
 
 if TYPE_CHECKING:
@@ -83,15 +82,3 @@ def _table_lines(table: "Table") -> list[str]:
 
 def quiet_for_json(as_json: bool) -> contextlib.nullcontext[None]:
     return contextlib.nullcontext()
-
-
-@contextlib.contextmanager
-def progress(title: str) -> Iterator[Callable[[float, float, str], None]]:
-    with working(title) as task:
-
-        def update(done: float, total: float, news: str) -> None:
-            task.done, task.total = done, total
-            if news:
-                say(f"[{int(done)}/{int(total)}] {news}")
-
-        yield update

@@ -52,7 +52,9 @@ def _runs(results: Results) -> Iterator[Row]:
 
 def _summary(results: Results) -> Iterator[Row]:
     for group in results.groups:
-        typical = {f"typical_{name}": x for name, x in vars(group.summary.typical).items()}
+        typical = {
+            f"typical_{name}": Estimate(x) for name, x in vars(group.summary.typical).items()
+        }
         for measure, figure in (vars(group.summary) | typical).items():
             if isinstance(figure, Estimate):
                 yield vars(group) | vars(figure) | {"seeds": group.seeds, "measure": measure}
@@ -70,8 +72,11 @@ def _points(stored: StoredRun, results: Results) -> Iterator[tuple[int, str, str
     for k, rounds in enumerate(curve["rounds"]):
         yield rounds, "bid_error", "", curve["bid_error"][k]
         yield rounds, "price", "", curve["price"][k]
-        for firm, bid in zip(firms, curve["bids"][k].tolist(), strict=True):
-            yield rounds, "bid", firm, bid
+        measure, values = (
+            ("dispatch", curve["dispatch"]) if "dispatch" in curve else ("bid", curve["bids"])
+        )
+        for firm, value in zip(firms, values[k].tolist(), strict=True):
+            yield rounds, measure, firm, value
 
 
 def _curves(results: Results) -> Iterator[Row]:

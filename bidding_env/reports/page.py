@@ -6,9 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, TypeAlias
 
 from .. import __version__
-from ..wording import money as money
-from ..wording import number as number
-from ..wording import percent as percent
+from ..wording import number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

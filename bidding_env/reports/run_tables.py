@@ -11,7 +11,7 @@ from ..wording import money, number, percent
 from .page import Cell, Table
 
 STATISTICS = (
-    "Over seeds, a figure is the interquartile mean: the mean without the lowest and the highest "
+    "Over seeds, an error or a loss in a table is the interquartile mean: the mean without the lowest and the highest "
     f"quarter, rounded down, of the seeds. From {FEWEST_FOR_INTERVAL} seeds up, square brackets "
     "hold a 95% interval: Wilson's for a share, and an expanded percentile bootstrap for a mean. "
     "With fewer, no interval would hold, and round brackets hold the seeds' own figures."
@@ -24,21 +24,22 @@ def facts_table(results: Results) -> Table:
     for group in results.groups:
         summary, paid = group.summary, group.summary.typical
         scale = results.markets[group.market].competitive.consumer_payment
-        amounts = paid.operator_payment, paid.consumer_payment, paid.total_payment, paid.net_profit
+        together = paid.operator_payment + paid.consumer_payment
+        amounts = paid.operator_payment, paid.consumer_payment, together, paid.net_profit
         rows.append(
             [
                 group.title,
                 _count(summary.at_equilibrium, summary.seeds, summary.at_equilibrium_share),
                 _count(summary.at_least_cost, summary.seeds, summary.at_least_cost_share),
-                *(money(amount.value, scale / 100, 4) for amount in amounts),
-                number(paid.price.value, 4),
+                *(money(amount, scale, 3) for amount in amounts),
+                number(paid.price, 4),
             ]
         )
     header = ["", "At equilibrium", "At least cost", "Operator pays", "Consumers pay", "Together"]
     varies = any(run.held_out for run in results.runs)
     caption = (
-        f"Money is per round{', over the held-out period' * varies}. Consumers pay market prices, "
-        "and the operator pays subsidies less taxes."
+        f"Money is per round, as a mean over seeds{' and the held-out period' * varies}. "
+        "Consumers pay market prices, and the operator pays subsidies less taxes."
     )
     return Table([*header, "Firms earn", "Price"], rows, caption)
 

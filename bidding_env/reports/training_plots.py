@@ -45,13 +45,13 @@ def training_plots(runs: Sequence[Run], solved: Solved) -> Panels:
     cut = f" The {len(shown)} largest firms are shown." * (len(shown) < len(solved.firms))
     return Panels(
         plots,
-        f"Play without exploration, over training{seeds}. An effective bid is output over price. "
+        f"Play without exploration, over training{seeds}. "
         f"Errors below {percent(SMALLEST_SHARE)} are drawn there.{cut}",
     )
 
 
 def _stacked(
-    runs: Sequence[Run], measure: Literal["bids", "price", "bid_error"]
+    runs: Sequence[Run], measure: Literal["bids", "dispatch", "price", "bid_error"]
 ) -> tuple[Floats, Floats]:
     """Rounds, and `[seeds, checkpoints, ...]`. A run that came to rest early stays where it is."""
     rounds = np.unique(np.concatenate([run.curve["rounds"] for run in runs]))
@@ -84,18 +84,22 @@ def _fit_vertical_axis(axes: Axes) -> None:
 
 
 def _bid_plot(runs: Sequence[Run], solved: Solved, shown: list[int]) -> Plot:
-    rounds, bids = _stacked(runs, "bids")
+    """Offers are not identified, so there each firm's output is drawn in place of its bid."""
+    offers = all("dispatch" in run.curve for run in runs)
+    rounds, values = _stacked(runs, "dispatch" if offers else "bids")
     with drawing(size=PANEL) as (figure, [[axes]]):
         for k, name in enumerate(labels([solved.firms[i] for i in shown], 12)):
-            _band(axes, rounds, bids[:, :, shown[k]], k, name)
+            _band(axes, rounds, values[:, :, shown[k]], k, name)
         if nearest := runs[0].equilibrium:
-            for k, bid in enumerate(nearest.effective_bids[shown]):
-                if np.isfinite(bid):
-                    axes.axhline(bid, label="" if k else "Equilibrium", **_REFERENCE)
-        axes.set_ylabel("Effective bid (MW²h/$)")
+            for k, level in enumerate(
+                (nearest.dispatch if offers else nearest.effective_bids)[shown]
+            ):
+                if np.isfinite(level):
+                    axes.axhline(level, label="" if k else "Equilibrium", **_REFERENCE)
+        axes.set_ylabel("Output (MW)" if offers else "Output over price (MW²h/$)")
         _fit_vertical_axis(axes)
         legend_above(figure, 2)
-    return Plot(figure, "Each firm's effective bid over training")
+    return Plot(figure, "Each firm's play over training")
 
 
 def _price_plot(runs: Sequence[Run], solved: Solved) -> Plot:

@@ -1,177 +1,179 @@
-"""What a study found, as sentences and tables."""
+"""What a study found, in words. Three facts lead: equilibrium, least cost, and who pays."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
-from ..errors import listed
-from ..studies.statistics import group_key, interquartile_mean
-from .page import Findings, Table, money, number, percent
+import numpy as np
 
-Record = dict[str, Any]
+from ..errors import joined, listed
+from ..judging.run import Run
+from ..studies.results import Group
+from ..wording import money, number, percent
+from .page import Findings
 
 DEFINITIONS = (
+    "At an equilibrium: play is within the tolerance of an equilibrium of the game played, and no "
+    "firm could add more than that share of its turnover by deviating alone. Where capacities, "
+    "flat costs or offers leave bids free, nearness is judged by price and dispatch. Small gains "
+    "alone are not enough.",
+    "At least cost: the efficiency loss, which is social cost over the least possible, less 1, is "
+    "at most the square of the tolerance. Operator pays: subsidies less taxes, per round.",
     "Bid error: the largest relative gap between a firm's effective bid (output over price) and "
-    "its bid in the equilibrium of the mechanism played, with the divisor at least a tenth of "
-    "the mean equilibrium bid. Policies are judged on separate rounds without exploration; if "
-    "those keep changing, the worst of the last rounds counts.",
-    "Verdict: efficient or nash if the outcome is within the tolerance of that equilibrium, else "
-    "neither. Small gains alone never earn a verdict.",
-    "Efficiency loss: social cost over the least possible, less 1. NashConv: the sum of what each "
-    "firm could gain by deviating alone. Operator pays: subsidies less taxes, per round.",
-    "Collusion index: the firms' joint net profit above its equilibrium value, as a share of what "
-    "consumers pay at that equilibrium. It is 0 at the equilibrium.",
-    "Over seeds, figures are interquartile means. Brackets are 95% intervals: Wilson's for shares, "
-    "and a percentile bootstrap, from three seeds up, for means. Where demand varies, a run's "
-    "figures are those of its worst level.",
+    "its bid in the nearest equilibrium, with the divisor at least a tenth of the mean "
+    "equilibrium bid. Under price and affine offers it is the gap in price and dispatch. "
+    "NashConv: the sum of what each firm could gain by deviating alone.",
+    "Excess profit: the firms' joint net profit above its value at the nearest equilibrium, as a "
+    "share of what consumers pay there. It does not show why profit is higher.",
+    "Policies are judged on separate rounds without exploration. If play never rests, errors are "
+    "those of the worst round of its cycle, and prices and payments are averages over it. Where "
+    "demand varies, errors are those of the worst of five levels, and the two facts must also "
+    "hold on average over the whole held-out period.",
 )
+# Results of format 1 have a wording that implied intent.
+_REWORDED = {"prices held above equilibrium": "prices above equilibrium"}
+# A payment below this share of what consumers pay is not worth a word of warning.
+_LARGE_SHARE = 0.1
 
 
-def title_of(group: Record, results: Record) -> str:
-    extras = [group["market"]] * (len(results["markets"]) > 1) + [group["variant"]]
-    detail = ", ".join(filter(None, extras))
-    return f"{group['agents']} under {group['mechanism']}" + (f" ({detail})" if detail else "")
+def headline(groups: Sequence[Group]) -> list[str]:
+    """The two or three sentences that open a report."""
+    played = [group for group in groups if group.runs]
+    if not played:
+        return ["No run has finished."]
+    if len(groups) == 1:
+        return [_facts(played[0]), _who_pays(played[0].runs)]
+
+    def always(fact: Callable[[Run], bool]) -> list[str]:
+        return [group.title for group in played if _count(group, fact) == group.seeds]
+
+    settled, cheap = always(lambda r: r.at_equilibrium), always(lambda r: r.at_least_cost)
+    dearest = max(played, key=lambda group: _operator_pays(group.runs))
+    most, scale = _operator_pays(dearest.runs), _consumers_pay(dearest.runs)
+    pays = "On average the operator pays nothing out under any of them."
+    if most > 1e-9 * scale:
+        pays = (
+            f"The operator pays most with {dearest.title}: {number(most, 3)} a round, where "
+            f"consumers pay {number(scale, 3)}."
+        )
+    return [
+        _which("ended at an equilibrium of the game played", settled, len(groups)),
+        _which("dispatched at least cost", cheap, len(groups)),
+        pays,
+    ]
 
 
-def runs_by_group(results: Record) -> list[tuple[Record, list[Record]]]:
-    groups: dict[tuple[str, ...], list[Record]] = {}
-    for run in results["runs"]:
-        groups.setdefault(group_key(run), []).append(run)
-    return [(group, groups.get(group_key(group), [])) for group in results["summary"]]
-
-
-def what_happened(runs: Sequence[Record]) -> str:
-    """The commonest reasons for `neither`, with their counts."""
-    reasons = Counter(reason for run in runs for reason in run["diagnosis"])
-    return ", ".join(f"{reason} ({count})" for reason, count in reasons.most_common(3))
-
-
-def _windfall(run: Record) -> bool:
-    """Bids within the tolerance can still move much money, as when tied firms split unevenly."""
-    same_game = run["rounds_to_tolerance"] is not None
-    return same_game and (run["collusion_index"] or 0.0) > 0.1
-
-
-def verdict_sentences(results: Record) -> Findings:
+def verdict_sentences(groups: Sequence[Group]) -> Findings:
+    """A paragraph for each line-up."""
     sentences, marks = [], []
-    for group, runs in runs_by_group(results):
-        counts = Counter(run["verdict"] for run in runs)
-        names = {
-            "efficient": "reached the efficient equilibrium",
-            "nash": "reached the Nash equilibrium",
-            "neither": "reached neither equilibrium",
-        }
-        parts = [f"{names[v]} on {n} of {group['seeds']}" for v, n in counts.most_common()]
-        parts += [f"failed to run on {group['failed']}"] * bool(group["failed"])
-        text = f"{title_of(group, results)} {' and '.join(parts)} seed{'s' * (group['seeds'] > 1)}."
-        if counts["neither"]:
-            text += f" What happened: {what_happened(runs)}."
-        if windfalls := [run for run in runs if _windfall(run)]:
-            most = max(windfalls, key=lambda run: run["collusion_index"])
-            text += (
-                f" Even so, on {len(windfalls)} the firms earn well above the equilibrium shown: "
-                f"up to {percent(most['collusion_index'])} of what consumers pay, with the "
-                f"operator paying {number(most['operator_payment'])}."
-            )
-        if (grid := runs[0]["grid_error"] if runs else None) is not None:
-            text += f" Its grid alone causes a bid error of {percent(grid)}."
-        bound = [f"{firm} ({end})" for run in runs for firm, end in run["at_bound"].items()]
-        if bound:
-            text += f" At a bound of the action range: {listed(list(dict.fromkeys(bound)), 4)}."
-        sentences.append(text)
-        marks.append("good" if group["found"] == group["seeds"] else "bad")
-    missing = results["planned"] - len(results["runs"]) - len(results["failures"])
-    if missing:
-        sentences.insert(0, f"{missing} of {results['planned']} runs are still to do.")
-        marks.insert(0, "bad")
+    for group in groups:
+        parts = [f"{group.title} failed to run."]
+        if group.runs:
+            parts = [_facts(group), _who_pays(group.runs), *_details(group.runs)]
+        sentences.append(" ".join(parts))
+        both = _count(group, lambda run: run.at_equilibrium and run.at_least_cost)
+        settled = _count(group, lambda run: run.at_equilibrium)
+        marks.append(
+            "good" if both == group.seeds else "plain" if settled == group.seeds else "bad"
+        )
     return Findings(sentences, marks)
 
 
-def with_interval(estimate: Record) -> str:
-    text = percent(estimate["value"])
-    if estimate["low"] is None:
-        return text
-    return f"{text} [{percent(estimate['low'])}, {percent(estimate['high'])}]"
+def what_happened(runs: Sequence[Run]) -> str:
+    """The commonest reasons for being at no equilibrium, with their counts if runs are several."""
+    missed = [run for run in runs if not run.at_equilibrium]
+    reasons = Counter(_REWORDED.get(reason, reason) for run in missed for reason in run.diagnosis)
+    common = reasons.most_common(3)
+    return ", ".join(f"{reason} ({n})" if len(runs) > 1 else reason for reason, n in common)
 
 
-def _scale(group: Record, results: Record) -> float:
-    return float(results["markets"][group["market"]]["competitive"]["consumer_payment"])
+def _count(group: Group, fact: Callable[[Run], bool]) -> int:
+    return sum(map(fact, group.runs))
 
 
-def distance_table(results: Record) -> Table:
-    rows = [
-        [
-            title_of(group, results),
-            f"{group['found']}/{group['seeds']} "
-            f"[{group['found_share']['low']:.0%}, {group['found_share']['high']:.0%}]",
-            percent(group["initial_bid_error"]["value"]),
-            with_interval(group["bid_error"]),
-            percent(group["nash_error"]["value"]),
-            percent(group["efficient_error"]["value"]),
-        ]
-        for group in results["summary"]
-    ]
-    header = ["", "Found", "Untrained", "Bid error", "From Nash", "From efficient"]
-    return Table(header, rows, "Found: seeds within the tolerance of the mechanism's equilibrium.")
+def _which(did: str, titles: Sequence[str], total: int) -> str:
+    if len(titles) in (0, total):
+        return f"{'All' if titles else 'None of the'} {total} line-ups {did} on every seed."
+    return f"{len(titles)} of {total} line-ups {did} on every seed: {joined(titles, 3)}."
 
 
-def effects_table(results: Record) -> Table:
-    rows = [
-        [
-            title_of(group, results),
-            percent(group["price_error"]["value"]),
-            percent(group["efficiency_loss"]["value"]),
-            money(group["nash_conv"]["value"], _scale(group, results), 3),
-            money(group["operator_payment"]["value"], _scale(group, results), 3),
-            money(group["collusion_index"]["value"], 1.0, 2),
-            group["rounds_to_tolerance"],
-            number(group["seconds"]["value"], 2),
-        ]
-        for group in results["summary"]
-    ]
-    header = ["Price error", "Efficiency loss", "NashConv", "Operator pays", "Collusion"]
-    caption = (
-        "Rounds: the median, over seeds that got there, from which the error stayed in tolerance."
-    )
-    return Table(["", *header, "Rounds", "Seconds"], rows, caption)
-
-
-def levels_table(runs: Sequence[Record]) -> Table:
-    """A group's seeds at each level of demand."""
-    rows = []
-    for levels in zip(*(run["levels"] for run in runs), strict=True):
-        keys = ("price", "bid_error", "efficiency_loss", "operator_payment")
-        mean = {key: interquartile_mean([level[key] for level in levels])["value"] for key in keys}
-        counts = Counter(level["verdict"] for level in levels)
-        rows.append(
-            [
-                number(levels[0]["demand"]),
-                ", ".join(f"{verdict} ({n})" for verdict, n in counts.most_common()),
-                levels[0]["equilibrium_price"],
-                mean["price"],
-                percent(mean["bid_error"]),
-                percent(mean["efficiency_loss"]),
-                money(mean["operator_payment"], levels[0]["demand"] * levels[0]["price"]),
-            ]
+def _facts(group: Group) -> str:
+    settled = _count(group, lambda run: run.at_equilibrium)
+    cheap = _count(group, lambda run: run.at_least_cost)
+    losses = [(run.held_out or run).efficiency_loss for run in group.runs]
+    loss = ""
+    if np.isfinite(losses).all():
+        over = " over the held-out rounds" if group.runs[0].held_out else ""
+        size = "a mean efficiency loss" if len(losses) > 1 else "an efficiency loss"
+        loss = f", with {size} of {percent(float(np.mean(losses)))}{over}"
+    if group.seeds > 1:
+        failed = f" It failed to run on {len(group.failures)}." if group.failures else ""
+        return (
+            f"{group.title} ended at an equilibrium on {settled} of {group.seeds} seeds, and at "
+            f"least cost on {cheap}{loss}.{failed}"
         )
-    header = ["Demand (MW)", "Verdicts", "Equilibrium price", "Price", "Bid error"]
-    header += ["Efficiency loss", "Operator pays"]
-    return Table(header, rows, "Each level is judged against its own equilibrium.", text_columns=2)
+    where = {
+        (1, 1): "at an equilibrium and at least cost",
+        (1, 0): "at an equilibrium, but not at least cost",
+        (0, 1): "at least cost, but not at an equilibrium",
+        (0, 0): "neither at an equilibrium nor at least cost",
+    }[settled, cheap]
+    return f"{group.title} ended {where}{loss}."
 
 
-def runs_table(results: Record) -> Table:
-    rows = [
-        [
-            title_of(run, results),
-            "; ".join([run["verdict"], *run["diagnosis"]]),
-            run["seed"],
-            percent(run["bid_error"]),
-            run["final"]["price"],
-            percent(run["efficiency_loss"]),
-            run["rounds"],
-            number(run["seconds"], 2),
-        ]
-        for run in results["runs"]
-    ]
-    header = ["", "Verdict", "Seed", "Bid error", "Price", "Efficiency loss", "Rounds", "Seconds"]
-    return Table(header, rows, text_columns=2)
+def _operator_pays(runs: Sequence[Run]) -> float:
+    return float(np.mean([run.typical.operator_payment for run in runs]))
+
+
+def _consumers_pay(runs: Sequence[Run]) -> float:
+    return float(np.mean([run.typical.consumer_payment for run in runs]))
+
+
+def _who_pays(runs: Sequence[Run]) -> str:
+    paid, bill = _operator_pays(runs), _consumers_pay(runs)
+    opening = "On average the operator" if len(runs) > 1 else "The operator"
+    if money(paid, bill) == "0":
+        return f"{opening} pays nothing, and consumers pay {number(bill, 3)} a round."
+    amount = f"{opening} {'pays' if paid > 0 else 'keeps'} {number(abs(paid), 3)} a round"
+    if bill > 0 and abs(paid) > _LARGE_SHARE * bill:
+        return f"{amount}, which is {percent(abs(paid) / bill)} of the {number(bill, 3)} that consumers pay."
+    return f"{amount}, and consumers pay {number(bill, 3)}."
+
+
+def _details(runs: Sequence[Run]) -> list[str]:
+    first, said = runs[0], []
+    tolerance = first.settings["tolerance"]
+    if missed := [run for run in runs if not run.at_equilibrium]:
+        gains = float(np.mean([run.nash_conv for run in missed]))
+        if np.isfinite(gains):
+            where = "Where they missed, firms" if len(missed) < len(runs) else "Firms"
+            shown = money(gains, _consumers_pay(missed), 3)
+            said.append(f"{where} could gain {shown} in all by deviating alone.")
+        if reasons := what_happened(runs):
+            said.append(f"What happened: {reasons}.")
+    if restless := sum(run.cycle != 1 for run in runs if not run.at_equilibrium):
+        seeds = f" on {restless} of the seeds" if len(runs) > 1 else ""
+        said.append(f"Play did not rest{seeds}, so its prices and payments are averages.")
+    if responses := [run.best_response for run in runs if run.best_response]:
+        furthest = max(responses, key=lambda response: response.error)
+        said.append(
+            f"{furthest.firm} is {'at most ' * (len(runs) > 1)}{percent(furthest.error)} from its "
+            f"best response to the bids that it faced{'' if furthest.exact else ', found by search'}."
+        )
+    if first.repeated_gains is not None:
+        most = max(np.nanmax(r.repeated_gains) for r in runs if r.repeated_gains is not None)
+        said.append(
+            f"In the repeated game a firm could add up to {money(most, _consumers_pay(runs), 3)} "
+            f"a round against the others' frozen policies ({first.repeated_gains_method})."
+        )
+    if unchanged := list(dict.fromkeys(firm for run in runs for firm in run.unchanged)):
+        said.append(f"Training did not change the policy of {joined(unchanged)}.")
+    if first.grid_error > tolerance / 10:
+        said.append(f"The grid of actions alone causes a bid error of {percent(first.grid_error)}.")
+    if bound := [f"{firm} ({end})" for run in runs for firm, end in run.at_bound.items()]:
+        said.append(f"At a bound of the action range: {listed(list(dict.fromkeys(bound)), 4)}.")
+    if first.constant and first.constant.bid_error <= tolerance and len(missed) < len(runs):
+        said.append(
+            f"The constant action {first.constant.action:.4g} passes too, so this market asks "
+            "only that one number be found."
+        )
+    return said

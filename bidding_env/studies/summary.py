@@ -5,6 +5,8 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..judging.run import Run
 from .statistics import Estimate, interquartile_mean, share_with_interval
 
@@ -25,26 +27,23 @@ MEASURES = (
 
 @dataclass(frozen=True)
 class Payments:
-    """Money per round, over the held-out period if demand varies. `net_profit` is of all firms."""
+    """Money per round, over the held-out period if demand varies. `net_profit` is of all firms.
 
-    price: Estimate
-    consumer_payment: Estimate
-    operator_payment: Estimate
-    total_payment: Estimate
-    net_profit: Estimate
+    These are plain means over seeds, so that they add up and one costly seed shows.
+    """
+
+    price: float
+    consumer_payment: float
+    operator_payment: float
+    net_profit: float
 
     @classmethod
     def of(cls, runs: Sequence[Run]) -> "Payments":
         rounds = [run.typical for run in runs]
-        return cls(
-            price=interquartile_mean(x.price for x in rounds),
-            consumer_payment=interquartile_mean(x.consumer_payment for x in rounds),
-            operator_payment=interquartile_mean(x.operator_payment for x in rounds),
-            total_payment=interquartile_mean(
-                x.consumer_payment + x.operator_payment for x in rounds
-            ),
-            net_profit=interquartile_mean(x.net_profit.sum() for x in rounds),
-        )
+        rows = [
+            (x.price, x.consumer_payment, x.operator_payment, x.net_profit.sum()) for x in rounds
+        ]
+        return cls(*np.mean(rows or [[math.nan] * 4], axis=0).tolist())
 
 
 @dataclass(frozen=True)
