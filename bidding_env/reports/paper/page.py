@@ -23,7 +23,7 @@ _LEAD = (
 class _SavedPlot(Plot):
     """Embeds the SVG that was written to disk, which saves drawing it again."""
 
-    svg: bytes
+    svg: bytes = b""
 
     def source(self) -> str:
         return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
