@@ -9,15 +9,17 @@ import typer
 
 from .. import progress
 from ..errors import InputError
-from ..readers.options import OPTIONS, Form
+from ..readers.options import FLAGS, OPTIONS, Form
 from .output import quiet_for_json
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
-MARKET_PANEL = "Market options"
 _MARKET = Annotated[
     str,
-    typer.Argument(metavar="[MARKET]", help="A preset, a fleet table, a MATPOWER case or TOML."),
+    typer.Argument(
+        metavar="[MARKET]",
+        help="A preset, a fleet table, a MATPOWER case, TOML, or an ASSUME or PyPSA folder.",
+    ),
 ]
 
 
@@ -48,10 +50,37 @@ def _phi(flag: str, text: str) -> object:
     return values[0] if len(values) == 1 else values
 
 
+def _pairs(flag: str, items: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for item in items:
+        name, equals, value = item.partition("=")
+        if not (equals and name.strip()):
+            raise InputError(f"{flag} is {item!r}; write it as NAME=VALUE")
+        if pairs.setdefault(name.strip(), value.strip()) != value.strip():
+            raise InputError(f"{flag} gives {name.strip()!r} twice; keep one")
+    return pairs
+
+
+def _prices(flag: str, items: list[str]) -> dict[str, float]:
+    try:
+        return {name: float(price) for name, price in _pairs(flag, items).items()}
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{flag} is {' '.join(items)!r}; give a number, as in gas=25.5") from None
+
+
 # The type that Typer reads for each form of option. The others are text.
-_TYPES: dict[Form, object] = {Form.NUMBER: float | None, Form.SWITCH: bool}
-_PARSERS: dict[Form, Callable[[str, Any], object]] = {Form.RANGE: numbers, Form.PHI: _phi}
-MARKET_FLAGS = {name: "--" + name.replace("_", "-") for name, x in OPTIONS.items() if x.help}
+_TYPES: dict[Form, object] = {Form.NUMBER: float | None, Form.SWITCH: bool} | dict.fromkeys(
+    (Form.TABLES, Form.NAMES, Form.COLUMNS, Form.PRICES), list[str] | None
+)
+_PARSERS: dict[Form, Callable[[str, Any], object]] = {
+    Form.RANGE: numbers,
+    Form.PHI: _phi,
+    Form.COLUMNS: _pairs,
+    Form.PRICES: _prices,
+}
+MARKET_FLAGS = {name: FLAGS[name] for name, option in OPTIONS.items() if option.help}
 
 
 def takes_market(command: Callable[..., None]) -> Callable[..., None]:
@@ -83,8 +112,8 @@ def takes_market(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _market_parameter(name: str) -> inspect.Parameter:
-    form, text = OPTIONS[name]
-    option = typer.Option(MARKET_FLAGS[name], help=text, rich_help_panel=MARKET_PANEL)
+    topic, form, text, _ = OPTIONS[name]
+    option = typer.Option(MARKET_FLAGS[name], help=text, rich_help_panel=topic.value)
     kind = _TYPES.get(form, str | None)
     return _parameter(name, Annotated[kind, option], False if kind is bool else None)
 

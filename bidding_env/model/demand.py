@@ -53,12 +53,14 @@ class Calendar:
         test: the numbers of the rows for judging. A row may be in neither period.
         times: when each row starts, in UTC if the table gives offsets and otherwise as written.
             None if the table has no dates.
+        offsets: the seconds by which the table's clocks are ahead of UTC, if it gives them.
     """
 
     demand: Floats
     train: Ints
     test: Ints
     times: NDArray[np.datetime64] | None = None
+    offsets: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.demand)

@@ -1,14 +1,21 @@
 """What a reader hands over: a market's parts, before options and ownership are applied."""
 
+import shlex
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError, listed
 from ..model.firm import Firm
 from ..model.network import Network
+from ..model.provenance import ColumnRead
 from .options import MarketOptions
+
+if TYPE_CHECKING:
+    from .hourly.availability import Availability
+    from .hourly.load_table import Load
+    from .tables.cells import InputTable
 
 NOT_CONVEX = "are left out, since they make costs non-convex: every unit can run from zero output."
 
@@ -22,14 +29,26 @@ class Plant(NamedTuple):
 
 @dataclass
 class Draft:
-    """`options` are those that the file itself gives. `idle` names units left out."""
+    """`options` are those that the file itself gives. `idle` names units left out.
+
+    A format that holds its own `load` and `availability` hands them over already read.
+    """
 
     plants: list[Plant]
     notes: list[str] = field(default_factory=list)
     options: MarketOptions = field(default_factory=MarketOptions)
     network: Network | None = None
     idle: list[str] = field(default_factory=list)
+    from_table: bool = False
     from_workbook: bool = False
+    columns_read: list[ColumnRead] = field(default_factory=list)
+    load: "Load | None" = None
+    availability: list["Availability"] = field(default_factory=list)
+
+    def record(self, table: "InputTable") -> None:
+        """Keep what was noted while `table` was read."""
+        self.notes += table.notes
+        self.columns_read += table.columns_read
 
     def leave_out(self, names: Sequence[str], reason: str) -> None:
         if names:
@@ -54,3 +73,8 @@ def counted(count: int, noun: str) -> str:
 def quoted(text: str) -> str:
     """`text` for a message, cut short if it is long."""
     return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def typed(flag: str, *values: str) -> str:
+    """An option as it can be pasted into a shell, once for each value."""
+    return " ".join(f"{flag} {shlex.quote(value)}" for value in values)

@@ -41,7 +41,10 @@ _GARBLED = re.compile(r"[^\x00-\x7f\xa0]{4}|[a-z][À-Þ]|[A-Za-z][À-Þ£¥¢³�
 def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
-            raise InputError(f"{path} is a folder; name a file in it, such as generators.csv")
+            raise InputError(
+                f"{path} is a folder; name a file in it. Only a market may be a folder: ASSUME's, "
+                "with powerplant_units.csv, or PyPSA's, with generators.csv"
+            )
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
     except FileNotFoundError:

@@ -2,26 +2,46 @@
 
 import dataclasses
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 from ..auction.mechanisms import find_mechanism
-from ..errors import InputError, choice, number, unknown
+from ..errors import InputError, choice, unknown
 from ..model.costs import Quadratic
 from ..model.demand import LoadProfile, RandomDemand
 from ..model.firm import Firm
 from ..model.market import Market
 from .draft import Draft, Plant, located
 from .formats import read_source
-from .load_table import read_load_table
-from .options import MarketOptions, Owners
+from .formats.fleet_columns import FLEET_ROLES
+from .hourly.combining import read_hours
+from .hourly.load_table import LOAD_ROLES
+from .options import FLAGS, Frame, MarketOptions, Names, Owners, TableSource, is_frame, is_table
 from .ownership import assign_owners, bidders, group_name
 
-MarketLike = Market | str | os.PathLike[str]
-PRESETS = ("paper", "duopoly", "portfolios", "elastic", "random-demand", "three-bus", "example")
-_FIELDS = ("demand", "demand_slope", "price_cap", "phi", "mechanism", "sole_bidder_transfer")
+MarketLike: TypeAlias = "Market | TableSource"
+PRESETS = (
+    "paper",
+    "duopoly",
+    "portfolios",
+    "elastic",
+    "random-demand",
+    "three-bus",
+    "example",
+    "wind",
+)
+# The options that `Market` takes as they are.
+_RULES = {
+    "demand",
+    "demand_slope",
+    "price_cap",
+    "phi",
+    "mechanism",
+    "sole_bidder_transfer",
+    "bid_format",
+}
 
 
 def load_market(
@@ -34,8 +54,8 @@ def load_market(
     mechanism: str | None = None,
     network: bool = False,
     group_by: str | None = None,
-    owners: Owners | None = None,
-    load: str | os.PathLike[str] | LoadProfile | RandomDemand | None = None,
+    owners: "Owners | None" = None,
+    load: "TableSource | LoadProfile | RandomDemand | None" = None,
     load_scale: float | None = None,
     train: str | None = None,
     test: str | None = None,
@@ -45,23 +65,50 @@ def load_market(
     encoding: str | None = None,
     decimal: str | None = None,
     date_order: str | None = None,
+    bid_format: str | None = None,
+    availability: "TableSource | Sequence[TableSource] | None" = None,
+    availability_unit: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    load_column: Names | None = None,
+    load_zone: Names | None = None,
+    fuel_prices: Mapping[str, float] | None = None,
+    carbon_price: float | None = None,
 ) -> Market:
     """The market that `source` describes. Options override it; None leaves one as it is.
 
+    Wherever a table is taken, so is a CSV file, a workbook or a pandas frame.
+
     Args:
-        source: a name in `PRESETS`, a `Market`, or the path of a fleet table (CSV, TSV, xlsx), a
-            MATPOWER case (.m) or a market file (.toml).
-        demand, demand_slope, price_cap, phi, mechanism, sole_bidder_transfer: as in `Market`.
-        network: clear over the buses and lines of a MATPOWER case or a market file.
+        source: a name in `PRESETS`, a `Market`, a fleet table, a MATPOWER case (.m), a market file
+            (.toml), or the folder of an ASSUME scenario or a PyPSA network.
+        demand: MW at a price of zero.
+        demand_slope: MW of demand lost per unit of price.
+        price_cap: the price at which load is shed.
+        phi: a number, one per firm, or the name of a rule.
+        mechanism: the one played where a call names none.
+        network: clear over the source's buses and lines.
         group_by: `bus`, `area` or a column; plants that share its value are one firm.
         owners: each firm's plants by name, or a table with the columns `plant` and `firm`.
         load: demand that changes between rounds: a load table, or the object itself. Unless
             `demand` is given too, the market's demand is its mean.
         load_scale: a factor on every value of the load.
-        train, test: periods of a load table, as in `2020-01-01..2020-09-30`, both ends included.
+        train: the load's period for learning, as in `2020-01-01..2020-09-30`, both ends included.
+        test: its period for judging.
         demand_range: the lowest and highest demand, drawn uniformly each round.
+        sole_bidder_transfer: paid to a firm that nothing could replace.
         sheet: the sheet to read, where several of a workbook's could be meant.
-        encoding, decimal, date_order: for text that is ambiguous, as in `cp1250`, `,` and `dmy`.
+        encoding: of text that is not Unicode, as in `cp1250`.
+        decimal: `.` or `,`, where no cell settles it.
+        date_order: `dmy`, `mdy` or `ymd`, where no cell settles it.
+        bid_format: `slope`, `price` or `affine`.
+        availability: a table with a column per plant, or a list of them, matched to the load by time.
+        availability_unit: `MW`, `share` or `percent`, for columns whose headings state none.
+        columns: which column is which, as in `{"capacity": "size (kW)"}`. A unit in brackets is
+            optional, and None says that there is no such column.
+        load_column: the load's column, or a list to add up. A `*` stands for any text.
+        load_zone: the same for the zones of a table with a row per time and zone.
+        fuel_prices: by the names in a fleet's `fuel` column.
+        carbon_price: money per tonne, on the fleet's emission factors.
 
     Raises:
         InputError: with the place, the cause and the way out.
@@ -85,6 +132,14 @@ def load_market(
         encoding=encoding,
         decimal=decimal,
         date_order=date_order,
+        bid_format=bid_format,
+        availability=availability,
+        availability_unit=availability_unit,
+        columns=columns,
+        load_column=load_column,
+        load_zone=load_zone,
+        fuel_prices=fuel_prices,
+        carbon_price=carbon_price,
     )
     if isinstance(source, str) and source == "paper":
         source = _paper()
@@ -92,21 +147,38 @@ def load_market(
 
 
 def _read(source: object, given: MarketOptions) -> Market:
-    path, name = _locate(source)
-    draft = read_source(path, given)
+    table, name = _locate(source)
+    place = name if is_frame(table) else table
+    draft = read_source(table, given)
     options = given.over(draft.options)
     if draft.from_workbook:
         options = dataclasses.replace(options, sheet=None)  # the fleet's sheet, not the load's
-    with located(path) if given.owners is None else nullcontext():
-        firms = _firms(draft, options)
-    fields = _fields(options, None, draft.notes)
-    if "demand" not in fields:
+    _refuse_unused(options, draft)
+    with located(place) if given.owners is None else nullcontext():
+        firms = _firms(draft, options, options.bid_format or "slope")
+    if given.demand_range is not None and given.availability is None:
+        if draft.availability or options.availability is not None:
+            draft.notes.append("Demand is drawn from a range, so availability is left out.")
+        draft.availability, options = [], dataclasses.replace(options, availability=None)
+    load, availability = read_hours(draft, options, None)
+    rules = {key: getattr(options, key) for key in _RULES & options.given}
+    if load is not None:
+        rules.setdefault("demand", load.mean)
+    if "demand" not in rules:
         raise InputError(
-            f"{path} gives no demand; add --demand MW, --demand-range LOW,HIGH or --load FILE"
+            f"{place} gives no demand; add --demand MW, --demand-range LOW,HIGH or --load FILE"
         )
     with located(name):
-        notes = list(dict.fromkeys(draft.notes))
-        market = Market(firms, network=draft.network, name=name, notes=notes, **fields)
+        market = Market(
+            firms,
+            load=load,
+            availability=availability,
+            network=draft.network,
+            name=name,
+            notes=list(dict.fromkeys(draft.notes)),
+            columns_read=tuple(draft.columns_read),
+            **rules,
+        )
         return _checked(market, options)
 
 
@@ -116,7 +188,9 @@ def _paper() -> Market:
     return Market(firms, 10000, name="paper")
 
 
-def _locate(source: object) -> tuple[Path, str]:
+def _locate(source: object) -> tuple["Path | Frame", str]:
+    if is_frame(source):
+        return source, "the data frame"
     if isinstance(source, str) and source in PRESETS:
         return Path(__file__).with_name("presets") / f"{source}.toml", source
     if not isinstance(source, str | os.PathLike):
@@ -124,7 +198,7 @@ def _locate(source: object) -> tuple[Path, str]:
     path = Path(source)
     if isinstance(source, str) and not (path.suffix or path.parent.name or os.path.exists(source)):
         raise InputError(f"{unknown('market', source, PRESETS)}, or give the path of a file")
-    return path, path.name
+    return path, path.name or path.resolve().name
 
 
 def _changed(market: Market, options: MarketOptions) -> Market:
@@ -133,22 +207,59 @@ def _changed(market: Market, options: MarketOptions) -> Market:
             f"the market {market.name!r} has no buses or lines; leave out --network, or give a "
             "MATPOWER case or a market file that has them"
         )
-    notes: list[str] = []
-    changes = _fields(options, market.load, notes)
-    if options.given & {"group_by", "owners"}:
-        plants = [Plant(x, firm.name) for firm in market.firms for x in firm.plants or (firm,)]
-        if options.group_by is not None:
-            choice("--group-by column", options.group_by.casefold(), ["bus"])
-            for unit in (unit for unit, _ in plants if unit.bus is None):
-                raise InputError(f"{unit.name} has no bus to group by; use --owners")
-            plants = [Plant(unit, group_name("bus", str(unit.bus))) for unit, _ in plants]
-        changes["firms"] = _firms(Draft(plants, notes, network=market.network), options)
+    if not options.given:
+        return market
+    plants = [Plant(unit, firm.name) for firm in market.firms for unit in firm.units]
+    draft = Draft(plants, network=market.network)
+    _refuse_unused(options, draft)
+    changes = {key: getattr(options, key) for key in _RULES & options.given}
+    if options.group_by is not None:
+        choice("--group-by column", options.group_by.casefold(), ["bus"])
+        for unit in (unit for unit, _ in plants if unit.bus is None):
+            raise InputError(f"{unit.name} has no bus to group by; use --owners")
+        draft.plants = [Plant(unit, group_name("bus", str(unit.bus))) for unit, _ in plants]
+    spans_buses = market.network and any(firm.bus is None for firm in market.firms)
+    if options.given & {"group_by", "owners"} or (spans_buses and options.bid_format):
+        changes["firms"] = _firms(draft, options, options.bid_format or market.bid_format)
+    load, availability = read_hours(draft, options, market.load)
+    replaced = set()
+    if load is not market.load and load is not None:
+        changes = {"demand": load.mean, **changes, "load": load}
+    if options.given & {"load", "demand_range"}:
+        replaced |= {"load", *LOAD_ROLES}
+        if market.availability and options.availability is None:
+            raise InputError(
+                f"the availability of {market.name!r} belongs to its own load; give availability "
+                "for the new load too, or availability=[] for none"
+            )
+    if options.availability is not None:
+        replaced.add("availability")
+        changes["availability"] = availability
     if not changes:
         return market
     market = market.replace(**changes)
-    if notes:
-        market = market.replace(notes=list(dict.fromkeys([*market.notes, *notes])))
+    if draft.notes or replaced:
+        kept = [x for x in market.columns_read if x.quantity not in replaced]
+        notes = list(dict.fromkeys([*market.notes, *draft.notes]))
+        market = market.replace(notes=notes, columns_read=(*kept, *draft.columns_read))
     return _checked(market, options)
+
+
+def _refuse_unused(options: MarketOptions, draft: Draft) -> None:
+    """An option that nothing reads would leave the market other than the user thinks."""
+    for role in options.columns or ():
+        choice("--column", role, (*FLEET_ROLES, *LOAD_ROLES))
+    roles = set(options.columns or ())
+    if not draft.from_table:
+        unused = [FLAGS[name] for name in ("fuel_prices", "carbon_price") if name in options.given]
+        for flag in unused + [f"--column {role}" for role in roles.difference(LOAD_ROLES)]:
+            raise InputError(
+                f"{flag} needs a table of plants, and this market has none; leave it out"
+            )
+    if not is_table(options.load):
+        unused = [FLAGS[name] for name in ("load_column", "load_zone") if name in options.given]
+        for flag in unused + [f"--column {role}" for role in roles.intersection(LOAD_ROLES)]:
+            raise InputError(f"{flag} needs a load table; name one with --load")
 
 
 def _checked(market: Market, options: MarketOptions) -> Market:
@@ -157,53 +268,7 @@ def _checked(market: Market, options: MarketOptions) -> Market:
     return market
 
 
-def _firms(draft: Draft, options: MarketOptions) -> list[Firm]:
+def _firms(draft: Draft, options: MarketOptions, bid_format: str) -> list[Firm]:
     if options.owners is not None:
         assign_owners(draft, options.owners, dataclasses.replace(options, sheet=None))
-    return bidders(draft)
-
-
-def _fields(
-    options: MarketOptions, present: LoadProfile | RandomDemand | None, notes: list[str]
-) -> dict[str, Any]:
-    """The `Market` fields that `options` give. `present` is the load that a market has now."""
-    fields = {key: getattr(options, key) for key in _FIELDS if key in options.given}
-    load = _given_load(options, notes)
-    if options.load_scale is not None:
-        load = _scaled(load or present, number("--load-scale", options.load_scale, above=True))
-        notes.append(f"The load was multiplied by {options.load_scale:g}.")
-    if load is not None:
-        fields = {"demand": load.mean, **fields, "load": load}
-    return fields
-
-
-def _given_load(options: MarketOptions, notes: list[str]) -> LoadProfile | RandomDemand | None:
-    load, train, test = options.load, options.train, options.test
-    if load is not None and options.demand_range is not None:
-        raise InputError("--load and --demand-range both say how demand varies; give one")
-    if isinstance(load, str | os.PathLike):
-        return read_load_table(Path(load), options, notes)
-    if train is not None or test is not None:
-        raise InputError("--train and --test choose dates of a load table; name one with --load")
-    if options.demand_range is not None:
-        try:
-            low, high = options.demand_range
-        except (TypeError, ValueError):
-            raise InputError(
-                f"--demand-range is {options.demand_range!r}; give the lowest and highest MW"
-            ) from None
-        return RandomDemand(low, high)
-    if not isinstance(load, LoadProfile | RandomDemand | None):
-        raise InputError(
-            f"load is a {type(load).__name__}; give a path, a LoadProfile or a RandomDemand"
-        )
-    return load
-
-
-def _scaled(load: LoadProfile | RandomDemand | None, factor: float) -> LoadProfile | RandomDemand:
-    if load is None:
-        raise InputError("--load-scale has no load to scale; add --load, or set --demand instead")
-    if isinstance(load, RandomDemand):
-        return RandomDemand(load.low * factor, load.high * factor)
-    calendar = dataclasses.replace(load.calendar, demand=load.calendar.demand * factor)
-    return LoadProfile.of(calendar, load.label)
+    return bidders(draft, bid_format)

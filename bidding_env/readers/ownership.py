@@ -1,21 +1,20 @@
 """Who owns which plant, and the bidders that follow."""
 
-import os
 import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path
 
-from ..errors import InputError, listed, unknown
+from ..errors import InputError, choice, listed, unknown
 from ..model.firm import Firm
+from ..model.formats import BID_FORMATS
 from ..model.market import MAX_FIRMS
 from .draft import Draft, Plant, counted, located
-from .options import MarketOptions, Owners
+from .options import MarketOptions, Owners, is_table
 from .tables.layout import read_table
 
 # In order of preference, where a table has several.
-FIRM_KEYS = ("firm", "firmname", "owner", "company", "genco", "bidder", "utility")
+FIRM_KEYS = ("firm", "firmname", "owner", "company", "genco", "bidder", "utility", "unitoperator")
 PLANT_KEYS = ("plant", "plantname", "name", "genuid", "unit", "unitname", "generator", "id")
 
 
@@ -57,10 +56,10 @@ def _pairs(
                 raise InputError(f"owners gives {firm!r} {plants!r}; give a list of plant names")
             yield from ((f"owners, firm {firm!r}", str(x), str(firm)) for x in plants)
         return
-    if not isinstance(owners, str | os.PathLike):
+    if not is_table(owners):
         raise InputError(f"owners is {owners!r}; give a file, or a mapping from firm to plants")
     keys = {*FIRM_KEYS, *PLANT_KEYS}
-    table = read_table(Path(owners), options, lambda x: x.key in keys, MAX_FIRMS, ("plant", "firm"))
+    table = read_table(owners, options, lambda x: x.key in keys, MAX_FIRMS, ("plant", "firm"))
     plant, firm = table.first(PLANT_KEYS), table.first(FIRM_KEYS)
     if plant is None or firm is None:
         raise InputError(f"{table.place} has the columns {table.names()}; give plant and firm")
@@ -72,11 +71,17 @@ def _pairs(
         yield table.at(row, plant), str(cells[plant]), str(cells[firm])
 
 
-def bidders(draft: Draft) -> list[Firm]:
-    """A bidder per firm, in order of first appearance; on a network, one per firm and bus."""
+def bidders(draft: Draft, bid_format: str) -> list[Firm]:
+    """A bidder per firm, in order of first appearance.
+
+    One slope cannot speak for several buses, so on a network it makes a bidder per firm and bus.
+    """
+    by_bus = (
+        draft.network and not BID_FORMATS[choice("bid_format", bid_format, BID_FORMATS)].by_plant
+    )
     firms: dict[str, dict[str | None, list[Firm]]] = defaultdict(lambda: defaultdict(list))
     for unit, owner in draft.plants:
-        firms[owner or unit.name][unit.bus if draft.network else None].append(unit)
+        firms[owner or unit.name][unit.bus if by_bus else None].append(unit)
     result = []
     for firm, sites in firms.items():
         for bus, units in sites.items():
@@ -87,7 +92,8 @@ def bidders(draft: Draft) -> list[Firm]:
     if split:
         draft.notes.append(
             "On a network a firm bids separately at each of its buses, as 'NAME @ BUS', and each "
-            f"bidder seeks only its own profit. This splits {listed(split)}."
+            f"bidder seeks only its own profit. This splits {listed(split)}; with --bid-format "
+            "price or affine, firms stay whole."
         )
     spellings = defaultdict(list)
     for firm in firms:

@@ -89,7 +89,7 @@ def test_a_bad_row_is_named(write, row, message):
     ("content", "message"),
     [
         ("firm,a,b\nA,1,2", "no cost column among 'firm', 'a', 'b'"),
-        ("firm,c1,capacty\nA,1,2", "column 'capacty'.*rename the column capacity"),
+        ("firm,c1,capacty\nA,1,2", "--column capacity=capacty"),
         ("firm,c2,mc_slope\nA,1,2", "'c2', 'mc_slope' give the same thing"),
         ("firm,c1 ($/MMBtu)\nA,1", "cannot be converted"),
         ("firm,c1,capacity (p.u.)\nA,1,1", "cannot be converted"),
@@ -121,8 +121,8 @@ def test_the_decimal_option_settles_a_number(write, mark, capacity):
 
 
 def test_the_encoding_option_replaces_the_guess(write):
-    path = write("firm,c1\nЩит,1".encode("koi8_r"))
-    market = load_market(path, demand=1, encoding="koi8_r")
+    path = write("firm,c1,capacity\nЩит,1,5".encode("koi8_r"))
+    market = load_market(path, demand=1, price_cap=9, encoding="koi8_r")
     assert (market.names, market.notes) == (["Щит"], ())
 
 

@@ -28,7 +28,7 @@ def test_the_paper():
 
 
 def test_every_preset_is_listed_and_loads():
-    assert {path.stem for path in FOLDER.iterdir()} | {"paper"} == set(PRESETS)
+    assert {path.stem for path in FOLDER.glob("*.toml")} | {"paper"} == set(PRESETS)
     assert [load_market(name).name for name in PRESETS] == list(PRESETS)
     assert load_market("three-bus").network.buses == ("north", "coast", "city")
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bidding_env.auction.dispatch import least_cost
 from bidding_env.readers import load_market
 
 SHARED = Path(__file__).parents[2].parent / "shared"
@@ -16,13 +17,13 @@ RTS = SHARED / "data" / "rts-gmlc"
 
 
 def competitive(market):
-    price, dispatch = market.fleet.least_cost(np.array([market.demand]), 0.0, market.price_cap)
+    best = least_cost(market, np.array([market.demand]))
     return {
         "firms": len(market.firms),
         "demand": market.demand,
-        "price": price[0],
-        "dispatch": dispatch[0],
-        "social_cost": market.fleet.total(dispatch).sum(),
+        "price": best.price[0],
+        "dispatch": best.dispatch[0],
+        "social_cost": best.social_cost[0],
     }
 
 
@@ -63,3 +64,20 @@ def test_the_hourly_year():
     load = load_market(load=RTS / "DAY_AHEAD_regional_Load.csv", train="2020-01..2020-09").load
     assert (len(load.train), len(load.test)) == (274 * 24, 92 * 24)
     assert load.train[0] == pytest.approx(985.0197922 + 1102.675901 + 1249.636191)
+
+
+def test_the_hourly_year_with_wind_and_sun():
+    market = load_market(
+        RTS / "gen.csv",
+        load=RTS / "DAY_AHEAD_regional_Load.csv",
+        availability=[RTS / f"DAY_AHEAD_{kind}.csv" for kind in ("hydro", "pv", "rtpv", "wind")],
+        group_by="area",
+        bid_format="price",
+    )
+    demand = market.load.calendar.demand
+    prices = least_cost(market, demand, market.available(np.arange(len(demand)))).price
+    assert (prices == 0).mean() == pytest.approx(0.0856, abs=5e-5)
+    assert prices.mean() == pytest.approx(18.8032, abs=5e-5)
+    assert (least_cost(market, demand).price == 0).mean() == pytest.approx(0.959, abs=5e-4)
+    hours = [competitive(market.at(row))["price"] for row in (17, 4000, 5000, 8000)]
+    assert hours == pytest.approx([23.07, 23.129, 23.2067, 0], abs=5e-4)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ..draft import Draft
-from ..options import MarketOptions
+from ..options import Frame, MarketOptions
 from . import fleet_table, market_file, matpower
 
 
@@ -20,6 +20,9 @@ class Format(Protocol):
 FORMATS: tuple[Format, ...] = (market_file, matpower)
 
 
-def read_source(path: Path, options: MarketOptions) -> Draft:
-    read = next((x.read for x in FORMATS if x.recognises(path)), fleet_table.read)
-    return read(path, options)
+def read_source(source: "Path | Frame", options: MarketOptions) -> Draft:
+    if isinstance(source, Path):
+        for known in FORMATS:
+            if known.recognises(source):
+                return known.read(source, options)
+    return fleet_table.read(source, options)

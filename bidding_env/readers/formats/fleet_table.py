@@ -1,150 +1,106 @@
 """Fleet tables: a row per plant. PyPSA's generators.csv and RTS-GMLC's gen.csv are two of them."""
 
-import difflib
 import math
 from collections import Counter
-from pathlib import Path
 
+import numpy as np
+
+from ...arrays import Floats
 from ...errors import InputError, unknown
 from ...model.costs import Cost, Polynomial, Quadratic
 from ...model.firm import Firm
 from ...model.market import MAX_FIRMS
-from ..draft import NOT_CONVEX, Draft, Plant, counted, located, quoted
-from ..options import MarketOptions
-from ..ownership import FIRM_KEYS, PLANT_KEYS, group_name
-from ..tables.cells import InputTable
+from ..draft import NOT_CONVEX, Draft, Plant, located, quoted, typed
+from ..options import MarketOptions, TableSource
+from ..ownership import group_name
+from ..tables.cells import MISSING, InputTable
 from ..tables.headings import Heading
-from ..tables.layout import read_table
-from ..tables.numerals import Numeral, read_numeral
+from ..tables.layout import also_named, read_table
+from ..tables.numerals import read_numeral
+from .fleet_columns import COSTS, LEFT_OUT, QUADRATIC, SWITCHES, FleetColumns, names_a_role
+from .fleet_totals import drop_totals
+from .fuel_costs import FUEL_ROLES, FuelCosts
 from .heat_rates import HeatRates
 
-_QUADRATIC = ("quadratic", "quadraticcost", "quadraticcoefficient", "quadraticcostcoefficient")
-_LINEAR = ("linear", "linearcost", "linearcoefficient", "linearcostcoefficient")
-_SLOPE = ("mcslope", "marginalcostslope")
-_FLAT = ("marginalcost", "mc", "variablecost", "srmc")
-_CAPACITY = ("capacity", "pmax", "pnom", "maxoutput", "maxcapacity", "installedcapacity")
-_NUMBERS = {
-    "c1": ("c1", "mcintercept", "marginalcostintercept", *_FLAT, *_LINEAR),
-    "c2": ("c2", "marginalcostquadratic", *_SLOPE, *_QUADRATIC),
-    "c3": ("c3",),
-    "capacity": (*_CAPACITY, "nameplate", "nameplatecapacity", "cap", "mw"),
-    "p_max_pu": ("pmaxpu",),
-}
-_BUS = ("bus", "busid", "node")
-_STATUS = ("active", "inservice", "status")
-_LEFT_OUT = {
-    "Minimum outputs": ("pmin", "pminpu", "minoutput", "minimumoutput"),
-    "No-load costs": ("c0", "noload", "noloadcost", "fixedcost", "standbycost"),
-}
-_KNOWN = {key for keys in (FIRM_KEYS, PLANT_KEYS, _BUS, *_NUMBERS.values()) for key in keys}
-_ON = {"1", "1.0", "true", "yes", "y", "on", "active", "operating", "in service", "wahr", "vrai"}
-_OFF = {"0", "0.0", "false", "no", "n", "off", "inactive", "retired", "falsch", "faux"}
 _NO_LIMIT = dict.fromkeys(("inf", "infinity", "∞", "unlimited"), math.inf)
-_TOTALS = {"total", "totals", "sum", "summe", "gesamt", "grand total"}
+_POWERS = {"c1": 1, "c2": 2, "mc_slope": 2, "c3": 3}
 
 
-def read(path: Path, options: MarketOptions) -> Draft:
-    table = read_table(path, options, lambda heading: heading.key in _KNOWN, MAX_FIRMS)
-    draft = _FleetTable(table, options.group_by).read()
+def read(source: TableSource, options: MarketOptions) -> Draft:
+    known = also_named(names_a_role, (options.columns or {}).values())
+    table = read_table(source, options, known, MAX_FIRMS)
+    draft = read_plants(table, options)
     if options.network:
         raise InputError(
-            f"{path} is a fleet table, which has no lines; leave out --network, or name the table "
-            "in a TOML market file that lists buses and lines"
+            f"{table.place} is a fleet table, which has no lines; leave out --network, or name the "
+            "table in a TOML market file that lists buses and lines"
         )
+    if table.find(["pnom"]) is not None:
+        draft.notes.append("PyPSA's load and availability are read if you give the whole folder.")
     return draft
 
 
-def _adds_up(parts: list[Numeral], total: Numeral) -> bool:
-    """Under either decimal mark, which is not settled yet."""
-    return total.point > 0 and (
-        math.isclose(sum(x.point for x in parts), total.point, rel_tol=1e-6)
-        or math.isclose(sum(x.comma for x in parts), total.comma, rel_tol=1e-6)
-    )
+def read_plants(table: InputTable, options: MarketOptions) -> Draft:
+    return _FleetTable(table, options).read()
 
 
 class _FleetTable:
-    def __init__(self, table: InputTable, group_by: str | None) -> None:
-        self.table, self.group_by = table, group_by
-        self.draft = Draft([], table.notes, from_workbook=table.separator is None)
-        self.numeric = {
-            role: column
-            for role, keys in _NUMBERS.items()
-            if (column := table.find(keys)) is not None
-        }
-        self.firm, self.plant = table.first(FIRM_KEYS), table.first(PLANT_KEYS)
-        self.bus, self.status = table.first(_BUS), table.first(_STATUS)
-        self.used = {*self.numeric.values(), self.firm, self.plant, self.bus, self.status}
-        self.heat: HeatRates | None = None
-        if not self.numeric.keys() & {"c1", "c2"}:
-            if table.find(["hrincr1"]) is None or "capacity" not in self.numeric:
-                raise InputError(
-                    f"{table.place} has no cost column among {table.names()}; the header should "
-                    "name firm, c2, c1 (cost c2 q^2 + c1 q) and optionally capacity, with "
-                    "mc_slope, mc_intercept or marginal_cost as other ways to give the cost"
-                )
-            self.heat = HeatRates(table)
-            self.used.update(self.heat.columns)
+    def __init__(self, table: InputTable, options: MarketOptions) -> None:
+        self.table, self.options = table, options
+        self.draft = Draft([], table.notes, from_table=True, from_workbook=table.separator is None)
+        self.draft.columns_read = table.columns_read
+        self.columns = FleetColumns(table, options.columns or {}, options.group_by)
+        self.roles = self.columns.roles
+        if self.columns.has_cost and options.carbon_price is None:
+            for role in FUEL_ROLES:
+                if role in self.columns.settled and role in self.roles:
+                    raise InputError(
+                        f"{table.place} states its costs, so {role} would change nothing; leave it "
+                        "out, or add --column c1=none to work the costs out from fuel"
+                    )
+                self.roles.pop(role, None)
+        if self.columns.has_cost:
+            self.roles.pop("fuel", None)
+        self.heat = HeatRates(table, self.roles) if self.columns.stepped else None
+        self.used = {*self.roles.values(), *(self.heat.columns if self.heat else ())}
 
     def read(self) -> Draft:
         table, draft = self.table, self.draft
-        self._refuse_near_misses()
-        self._drop_total()
+        drop_totals(table, self.roles)
         names = self._names()
-        running = [self._running(row) for row in range(len(names))]
-        draft.leave_out([x for x, on in zip(names, running, strict=True) if not on], "switched off")
-        names = [name for name, on in zip(names, running, strict=True) if on]
-        table.keep([row for row, on in enumerate(running) if on])
-        values, empty = self._values(), []
-        unlimited, whole = [math.inf] * len(names), [1.0] * len(names)
-        sizes = values.get(self.numeric.get("capacity", -1), unlimited)
-        shares = values.get(self.numeric.get("p_max_pu", -1), whole)
-        for row, (name, owner) in enumerate(zip(names, self._owners(), strict=True)):
-            if not (sizes[row] and shares[row]):
-                empty.append(name)
-                continue
-            capacity = sizes[row] * shares[row]
-            bus = None if self.bus is None else str(table.rows[row][self.bus]) or None
-            cost = self._cost(values, row, capacity)
-            draft.plants.append(Plant(Firm(name, cost, capacity, bus), owner))
-        draft.leave_out(empty, "without capacity")
+        names = self._keep(names, [self._running(row) for row in range(len(names))], "switched off")
+        if (
+            "sign" in self.roles
+            and table.find(["pnom"]) is None
+            and "sign" not in self.columns.settled
+        ):
+            self.used.remove(self.roles.pop("sign"))  # only PyPSA's has a meaning
+        if "sign" in self.roles:
+            signs = table.numbers([self.roles["sign"]])[self.roles["sign"]]
+            names = self._keep(names, (signs > 0).tolist(), "that consume power")
+        values = self._values()
+        capacities = self._capacities(values)
+        costs = self._costs(values, capacities)
+        buses = table.texts(self.roles["bus"]) if "bus" in self.roles else [""] * len(names)
+        for name, cost, size, bus, owner in zip(
+            names, costs, capacities, buses, self._owners(), strict=True
+        ):
+            if size:
+                draft.plants.append(Plant(Firm(name, cost, float(size), str(bus) or None), owner))
+        draft.leave_out(
+            [x for x, size in zip(names, capacities, strict=True) if not size], "without capacity"
+        )
         if not draft.plants:
             raise InputError(f"{table.place} has no unit in service with capacity; add one")
         self._note_assumptions()
         return draft
 
-    def _refuse_near_misses(self) -> None:
-        """A misspelt optional column would otherwise change the market with no more than a note."""
-        missing = {role: keys for role, keys in _NUMBERS.items() if role not in self.numeric}
-        for role in missing.keys() & ({"capacity"} if self.heat else {"c1", "c2", "capacity"}):
-            stems = {"c1": ("linear", "intercept"), "c2": ("quadratic", "slope")}.get(
-                role, _CAPACITY
-            )
-            for column, heading in enumerate(self.table.headings):
-                if column not in self.used and (
-                    any(stem in heading.key for stem in stems)
-                    or role in heading.words
-                    or (role == "capacity" and heading.unit in (("mw",), ("kw",), ("gw",)))
-                    or difflib.get_close_matches(heading.key, missing[role], cutoff=0.85)
-                ):
-                    if any(heading.key in keys for keys in _LEFT_OUT.values()):
-                        continue
-                    raise InputError(
-                        f"{self.table.at(None, column)}: the heading is not known, and the table "
-                        f"has no {role}; rename the column {role} if it is that, or else remove it"
-                    )
-
-    def _drop_total(self) -> None:
-        """A firm may be called Total, so the last row must also look like a sum."""
-        table = self.table
-        *body, last = table.rows
-        if not body or next(filter(None, last)).casefold().rstrip(":") not in _TOTALS:
-            return
-        for column in self.numeric.values():
-            *parts, total = [read_numeral(row[column]) for row in table.rows]
-            if total is None or (len(parts) > 1 and _adds_up([x for x in parts if x], total)):
-                table.notes.append(f"Row {table.lines[-1]} was skipped as the table's total.")
-                table.keep(range(len(body)))
-                return
+    def _keep(self, names: list[str], kept: list[bool], reason: str) -> list[str]:
+        self.draft.leave_out([x for x, on in zip(names, kept, strict=True) if not on], reason)
+        self.table.keep([row for row, on in enumerate(kept) if on])
+        if not any(kept):
+            raise InputError(f"{self.table.place} has no unit in service with capacity; add one")
+        return [name for name, on in zip(names, kept, strict=True) if on]
 
     def _texts(self, column: int) -> list[str]:
         texts = [str(row[column]) for row in self.table.rows]
@@ -153,132 +109,164 @@ class _FleetTable:
         return texts
 
     def _names(self) -> list[str]:
-        table = self.table
-        if self.plant is None and self.firm is None:
-            first = [row[0] for row in table.rows]
-            if 0 in self.used or not all(first) or any(map(read_numeral, first)):
+        table, roles = self.table, self.roles
+        if "plant" not in roles and "firm" not in roles:
+            first = table.texts(0)
+            unnamed = "plant" in self.columns.settled or 0 in self.used
+            if unnamed or not all(first) or any(map(read_numeral, first)):
                 table.notes.append("No column names the firms, so they are numbered in order.")
                 return [f"Firm {k}" for k in range(1, len(first) + 1)]
-            self.plant = 0
+            roles["plant"] = 0
             self.used.add(0)
             table.notes.append("The first column was taken as the firms' names.")
-        if self.firm is None:
-            assert self.plant is not None
-            names, rows = self._texts(self.plant), dict[str, int]()
+        if "firm" not in roles:
+            names, rows = self._texts(roles["plant"]), dict[str, int]()
             for row, name in enumerate(names):
                 if rows.setdefault(name, row) != row:
+                    joined = typed("--column", f"firm={table.label(roles['plant'])}")
                     raise table.fault(
                         row,
-                        self.plant,
-                        f"is also in row {table.lines[rows[name]]}; rename one, or call the "
-                        "column 'firm' to make them one firm's plants",
+                        roles["plant"],
+                        f"is also in row {table.lines[rows[name]]}; add {joined} to make them one "
+                        "firm's plants, or --column plant=none to make each row a firm",
                     )
             return names
-        firms = self._texts(self.firm)
+        firms = self._texts(roles["firm"])
         counts, seen, names = Counter(firms), Counter[str](), []
         for cells, firm in zip(table.rows, firms, strict=True):
             seen[firm] += 1
-            given = "" if self.plant is None else str(cells[self.plant])
+            given = str(cells[roles["plant"]]) if "plant" in roles else ""
             names.append(given or (firm if counts[firm] == 1 else f"{firm} #{seen[firm]}"))
         return names
 
     def _running(self, row: int) -> bool:
-        if self.status is None:
+        if (column := self.roles.get("status")) is None:
             return True
-        word = self.table.rows[row][self.status].casefold()
-        if word not in _ON and word not in _OFF:
-            raise self.table.fault(row, self.status, "is neither on nor off; give 1 or 0")
-        return word in _ON
+        if not self.table.rows[row][column]:
+            raise self.table.fault(row, column, "is neither on nor off; give 1 or 0")
+        return SWITCHES[self.table.rows[row][column].casefold()]
 
     def _owners(self) -> list[str] | list[None]:
-        table = self.table
-        if self.group_by is None:
-            return [None] * len(table.rows) if self.firm is None else self._texts(self.firm)
-        key = Heading.of(self.group_by).key
-        column = self.bus if key == "bus" else table.find([key])
+        table, group_by, bus = self.table, self.options.group_by, self.roles.get("bus")
+        if group_by is None:
+            return (
+                self._texts(self.roles["firm"])
+                if "firm" in self.roles
+                else [None] * len(table.rows)
+            )
+        key = Heading.of(group_by).key
+        column = bus if key == "bus" else table.find([key])
         if column is not None:
             self.used.add(column)
-            return [group_name(self.group_by, text) for text in self._texts(column)]
-        if key == "area" and self.heat and self.bus is not None:
-            buses = self._texts(self.bus)
-            if all(len(bus) == 3 and bus.isdigit() for bus in buses):
+            table.used_for("group", [column])
+            return [group_name(group_by, text) for text in self._texts(column)]
+        if key == "area" and self.heat and bus is not None:
+            buses = self._texts(bus)
+            if all(len(name) == 3 and name.isdigit() for name in buses):
                 table.notes.append("A unit's area is the first digit of its bus, as in RTS-GMLC.")
-                return [group_name("area", bus[0]) for bus in buses]
+                return [group_name("area", name[0]) for name in buses]
         with located(table.place):
-            raise unknown("--group-by column", self.group_by, [x.text for x in table.headings])
+            raise unknown("--group-by column", group_by, [x.text for x in table.headings])
 
-    def _values(self) -> dict[int, list[float]]:
-        """The numeric columns in MW and money per MWh, with `mc_slope` halved to `c2`."""
-        table, heat = self.table, self.heat
-        words = dict(heat.words) if heat else {self.numeric.get("capacity", -1): _NO_LIMIT}
-        values = table.numbers([*self.numeric.values(), *(heat.columns if heat else ())], words)
+    def _values(self) -> dict[int, Floats]:
+        """The numeric columns as written. Wind and sun may leave those about fuel empty."""
+        table, roles = self.table, self.roles
+        fuel = [roles[role] for role in FUEL_ROLES if role in roles]
+        fuel += self.heat.columns if self.heat else []
+        words = dict.fromkeys(fuel, MISSING)
+        if "capacity" in roles and not self.heat:
+            words[roles["capacity"]] = _NO_LIMIT
+        plain = [roles[role] for role in (*COSTS, "capacity", "p_max_pu", "sign") if role in roles]
+        values = table.numbers([*plain, *fuel], words)
+        curved = [roles[role] for role in ("c2", "mc_slope", "c3") if role in roles]
         for column, cells in values.items():
-            if column == self.numeric.get("c3") or (
-                column == self.numeric.get("c2") and "c3" in self.numeric
-            ):
+            if column in curved and "c3" in roles:
                 continue  # a cubic's convexity is checked on the whole curve
-            for row, value in enumerate(cells):
-                if value < 0:
-                    concave = ", so the cost is concave" if column == self.numeric.get("c2") else ""
-                    raise table.fault(row, column, f"is negative{concave}; give zero or more")
-        for role, column in self.numeric.items():
-            heading, factor = table.headings[column], 1.0
-            with located(table.at(None, column)):
-                if role == "capacity":
-                    factor = heading.to_mw()
-                elif role != "p_max_pu":
-                    factor = heading.to_money_per_mw(int(role[1]))
-            if factor != 1:
-                table.notes.append(
-                    f"The column {quoted(heading.text)} was multiplied by {factor:g}, since "
-                    "output is in MW and prices are per MWh."
-                )
-            factor *= 0.5 if heading.key in _SLOPE else 1.0
-            values[column] = [value * factor for value in values[column]]
+            for row in np.flatnonzero(cells < 0)[:1]:
+                concave = ", so the cost is concave" if column in curved else ""
+                raise table.fault(row, column, f"is negative{concave}; give zero or more")
         return values
 
-    def _cost(self, values: dict[int, list[float]], row: int, capacity: float) -> Cost:
+    def _converted(self, role: str, values: dict[int, Floats]) -> Floats:
+        """A capacity in MW, or a coefficient of the cost with output in MW."""
+        table, column = self.table, self.roles[role]
+        heading, power = table.headings[column], _POWERS.get(role, 0)
+        try:
+            factor = heading.to_money_per_mw(power) if power else heading.to_mw()
+        except InputError as error:
+            advice = typed(
+                "--column", f"{role}={table.label(column)} [{'$/MWh' if power else 'MW'}]"
+            )
+            raise InputError(
+                f"{table.at(None, column)}: {error}; if it is in such a unit, state it as in {advice}"
+            ) from None
+        if factor != 1:
+            table.notes.append(
+                f"The column {quoted(heading.text)} was multiplied by {factor:g}, since "
+                "output is in MW and prices are per MWh."
+            )
+        # PyPSA's sign is the size of the row's unit of power, in MW.
+        sizes = values[self.roles["sign"]] if "sign" in self.roles else 1.0
+        return values[column] * factor * sizes ** (-power or 1)
+
+    def _capacities(self, values: dict[int, Floats]) -> Floats:
+        table = self.table
+        capacities = np.full(len(table.rows), math.inf)
+        if "capacity" in self.roles:
+            capacities = self._converted("capacity", values)
+        if (column := self.roles.get("p_max_pu")) is None:
+            return capacities
+        shares = values[column] / (100 if table.headings[column].is_percent else 1)
+        for row in np.flatnonzero(shares > 2)[:1]:
+            advice = typed("--column", f"p_max_pu={table.label(column)} [%]")
+            raise table.fault(row, column, f"is no share of capacity; for percentages add {advice}")
+        table.notes.append("Each capacity was multiplied by p_max_pu.")
+        return np.where(shares > 0, capacities, 0.0) * shares
+
+    def _costs(self, values: dict[int, Floats], capacities: Floats) -> list[Cost]:
+        fuel = FuelCosts(self.table, self.roles, values, self.options)
         if self.heat:
-            return self.heat.cost(values, row, capacity)
-        c1, c2, c3 = (
-            values[self.numeric[role]][row] if role in self.numeric else 0.0
-            for role in ("c1", "c2", "c3")
+            return self.heat.costs(values, fuel, capacities)
+        zeros = np.zeros(len(capacities))
+        c1, c2, slope, c3 = (
+            self._converted(x, values) if x in self.roles else zeros for x in COSTS
         )
-        with located(self.table.at(row)):
-            if not c3:
-                return Quadratic(c2, c1)
-            cost = Polynomial([c1, c2, c3])
-            if capacity < math.inf:
-                cost.check(capacity)
-            return cost
+        c1 = c1 + (
+            fuel.on_top_of_stated_costs() if self.columns.has_cost else fuel.marginal_costs()
+        )
+        costs: list[Cost] = []
+        for row, terms in enumerate(np.column_stack([c1, c2 + slope / 2, c3]).tolist()):
+            with located(self.table.at(row)):
+                costs.append(Polynomial(terms) if terms[2] else Quadratic(terms[1], terms[0]))
+                if terms[2] and 0 < capacities[row] < math.inf:
+                    costs[-1].check(capacities[row])
+        return costs
 
     def _note_assumptions(self) -> None:
         table, notes = self.table, self.table.notes
-        if "c2" in self.numeric and (c2 := table.headings[self.numeric["c2"]]).key in _QUADRATIC:
+        for role, column in sorted(self.roles.items(), key=lambda pair: pair[1]):
+            heading = table.headings[column]
+            unit = heading.power_unit or "MW" if role == "capacity" else heading.unit_text
+            table.used_for(role, [column], unit if role not in ("firm", "plant", "bus") else "")
+        if "capacity" not in self.roles:
+            notes.insert(
+                0, f"{table.name} gives no capacities, so every plant's output is unlimited."
+            )
+        if "c2" in self.roles and (c2 := table.headings[self.roles["c2"]]).key in QUADRATIC:
             notes.append(
                 f"The column {quoted(c2.text)} was read as the coefficient of q squared. The "
-                "paper's quadratic coefficient is twice that; call the column mc_slope to mean it."
+                "paper's quadratic coefficient is twice that; to mean it, add "
+                f"{typed('--column', f'mc_slope={c2.text}')}."
             )
-        if "p_max_pu" in self.numeric:
-            notes.append("Each capacity was multiplied by p_max_pu.")
-        if table.find(["pnom"]) is not None:
-            notes.append("Capacities are p_nom as given; PyPSA's time series are not read.")
-        if self.heat:
-            notes.append(HeatRates.NOTE)
-            free = sum(plant.unit.cost.marginal(0.0) == 0 for plant in self.draft.plants)
-            if free:
-                notes.append(
-                    f"{counted(free, 'unit')} at zero marginal cost, wind and solar included, can "
-                    "give full nameplate capacity in every round."
-                )
-        left_out = ["No-load costs"] if self.heat else []
-        for kind, keys in _LEFT_OUT.items():
-            columns = [k for k, heading in enumerate(table.headings) if heading.key in keys]
+        left_out = {"No-load costs"} if self.heat else set()
+        for kind, keys in LEFT_OUT.items():
+            columns = [
+                k for k, x in enumerate(table.headings) if x.key in keys and k not in self.used
+            ]
             self.used.update(columns)
             if any(row[k].strip("0.,") for row in table.rows for k in columns):
-                left_out.insert(0, kind)
+                left_out.add(kind)
         if left_out:
-            notes.append(f"{' and '.join(sorted(set(left_out))).capitalize()} {NOT_CONVEX}")
-        ignored = [k for k, x in enumerate(table.headings) if x.text and k not in self.used]
-        if ignored:
-            notes.append(f"Ignored {counted(len(ignored), 'column')}: {table.names(ignored, 8)}.")
+            notes.append(f"{' and '.join(sorted(left_out)).capitalize()} {NOT_CONVEX}")
+        if ignored := [k for k, x in enumerate(table.headings) if x.text and k not in self.used]:
+            notes.append(f"Ignored in {table.name}: {table.names(ignored)}.")

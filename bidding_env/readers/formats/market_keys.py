@@ -72,11 +72,17 @@ _TYPES: dict[Form, object] = {
     Form.RANGE: Annotated[list[Positive], Field(min_length=2, max_length=2)],
     Form.PHI: Finite | str | list[Finite],
     Form.TABLE: str,
+    Form.TABLES: str | list[str],
     Form.OWNERS: dict[str, list[Name]] | str,
+    Form.NAMES: Name | list[Name],
+    Form.COLUMNS: dict[str, Name],
+    Form.PRICES: dict[str, Amount],
 }
 # Where several types would do, pydantic complains of each in turn.
 _EITHER = {
     Form.PHI: "a number, a number for each firm, or the name of a rule",
+    Form.TABLES: "a file's name, or a list of them",
+    Form.NAMES: "a name, or a list of names",
     Form.OWNERS: "a file's name, or a list of plant names for each firm",
 }
 _OPTION_KEYS: dict[str, Any] = {name: (_TYPES[x.form], None) for name, x in OPTIONS.items()}

@@ -1,14 +1,27 @@
 """A table's cells under their headings, and messages that point at them."""
 
 import math
-from collections.abc import Collection, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from itertools import islice
 
-from ...errors import InputError, listed
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, listed, unknown
+from ...model.provenance import ColumnRead
 from ..draft import quoted
 from .headings import Heading
 from .numerals import EITHER, Numeral, read_numeral
 
+MISSING = dict.fromkeys(
+    ("", "-", "\u2013", "?", "na", "n/a", "#n/a", "n.a.", "n/e", "nan", "null", "none", "<na>"),
+    math.nan,
+)
+_STATED_UNIT = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]+)[)\]]\s*", re.DOTALL)
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -16,9 +29,10 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 class InputTable:
     """Every row is as wide as `headings`, and `lines` holds its number in the file.
 
-    A workbook has no `separator`.
+    `name` is the file's name, and `place` its path and sheet. A workbook has no `separator`.
     """
 
+    name: str
     place: str
     headings: list[Heading]
     rows: list[list[str]]
@@ -26,6 +40,7 @@ class InputTable:
     separator: str | None = None
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
+    columns_read: list[ColumnRead] = field(default_factory=list)
 
     def find(self, keys: Collection[str]) -> int | None:
         """The one column that has any of these names."""
@@ -39,6 +54,63 @@ class InputTable:
     def first(self, keys: Sequence[str]) -> int | None:
         """The column with the earliest of these names."""
         return next((k for key in keys if (k := self.find([key])) is not None), None)
+
+    def named(self, wanted: str) -> list[int]:
+        """The columns that a user means: a heading, `#3` for the third, or a pattern with `*`.
+
+        A unit in brackets may follow, and then replaces any in the heading.
+        """
+        for name, unit in spellings(wanted):
+            found = matching(name, [heading.text for heading in self.headings])
+            position = re.fullmatch(r"#(\d{1,5})", name)
+            if not found and position and 0 < int(position[1]) <= len(self.headings):
+                found = [int(position[1]) - 1]
+            for k in found if unit else ():
+                self.headings[k] = self.headings[k].in_unit(unit)
+            if found:
+                return found
+        return []
+
+    def one_named(self, wanted: str) -> int:
+        found = self.named(wanted)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.place}: {quoted(wanted)} fits several columns; name one of "
+                f"{self.choices(found)}"
+            )
+        if not found:
+            raise self.lacks(wanted)
+        return found[0]
+
+    def lacks(self, wanted: str) -> InputError:
+        error = unknown("column", wanted, [x.text for x in self.headings if x.text])
+        return InputError(f"{self.place}: {error}")
+
+    def label(self, column: int) -> str:
+        """What a user can type to mean this column and no other."""
+        text = " ".join(self.headings[column].text.split())
+        alone = text and matching(text, [heading.text for heading in self.headings]) == [column]
+        return text if alone and text != "none" else f"#{column + 1}"
+
+    def choices(self, columns: Sequence[int]) -> str:
+        rest = f" and {len(columns) - 30:,} more" if len(columns) > 30 else ""
+        return ", ".join(repr(self.label(k)) for k in columns[:30]) + rest
+
+    def texts(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def sample(self, column: int) -> list[str]:
+        """The first cells of a column that hold something."""
+        cells = (row[column] for row in self.rows)
+        return list(islice((x for x in cells if x.casefold() not in MISSING), 20))
+
+    def is_numeric(self, column: int) -> bool:
+        sample = self.sample(column)
+        return bool(sample) and 2 * sum(read_numeral(x) is not None for x in sample) >= len(sample)
+
+    def used_for(self, quantity: str, columns: Sequence[int], unit: str = "") -> None:
+        headings = tuple(self.headings[k].text or f"#{k + 1}" for k in columns)
+        self.columns_read.append(ColumnRead(self.name, quantity, headings, unit))
 
     def names(self, columns: Sequence[int] | None = None, most: int = 12) -> str:
         chosen = self.headings if columns is None else [self.headings[k] for k in columns]
@@ -60,12 +132,15 @@ class InputTable:
         return InputError(f"{self.at(row, column)}: {quoted(cell) if cell else 'the cell'} {cause}")
 
     def numbers(
-        self, columns: Sequence[int], words: dict[int, dict[str, float]] | None = None
-    ) -> dict[int, list[float]]:
+        self, columns: Sequence[int], words: Mapping[int, Mapping[str, float]] | None = None
+    ) -> dict[int, Floats]:
         """The columns' finite values, read together so that any cell can settle the decimal mark.
 
         `words` gives, by column, the lower-case words that stand for a value there.
         """
+        if self.separator == "," and self.decimal != ",":
+            with suppress(ValueError):
+                return {k: self._plain_numbers(k, (words or {}).get(k, {})) for k in columns}
         cells = {
             column: [self._numeral(row, column, allowed) for row in range(len(self.rows))]
             for column in columns
@@ -74,9 +149,26 @@ class InputTable:
         for column, numerals in cells.items():
             self._refuse_mixed_currencies(column, numerals)
         comma = self._decimal_mark(cells) == ","
-        return {k: [x.comma if comma else x.point for x in column] for k, column in cells.items()}
+        return {
+            k: np.array([x.comma if comma else x.point for x in column])
+            for k, column in cells.items()
+        }
 
-    def _numeral(self, row: int, column: int, words: dict[str, float]) -> Numeral:
+    def numbers_with_gaps(self, columns: Sequence[int]) -> Floats:
+        """`[rows, columns]`, with NaN where a value is missing."""
+        values = self.numbers(columns, dict.fromkeys(columns, MISSING))
+        return np.column_stack([values[k] for k in columns])
+
+    def _plain_numbers(self, column: int, words: Mapping[str, float]) -> Floats:
+        """The quick way, for numbers as programs write them. Any other raises `ValueError`."""
+        cells = self.texts(column)
+        spelt = {cell: words[cell.casefold()] for cell in set(cells) if cell.casefold() in words}
+        values = np.array([0.0 if cell in spelt else float(cell) for cell in cells])
+        if not np.isfinite(values).all():
+            raise ValueError
+        return np.array([*map(spelt.get, cells, values)]) if spelt else values
+
+    def _numeral(self, row: int, column: int, words: Mapping[str, float]) -> Numeral:
         cell = self.rows[row][column]
         numeral = read_numeral(cell)
         if numeral is not None and math.isfinite(numeral.point):
@@ -127,3 +219,20 @@ class InputTable:
                             "name the decimal mark with --decimal . or --decimal ,",
                         )
         return mark
+
+
+def spellings(wanted: str) -> list[tuple[str, str]]:
+    """`size (kW)` may be a whole heading, or the heading `size` and its unit."""
+    stated = _STATED_UNIT.fullmatch(wanted)
+    return [(wanted, ""), (stated[1], stated[2])] if stated else [(wanted, "")]
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """The positions of `wanted`; failing that, in any letter case; failing that, as a pattern."""
+    wanted, names = " ".join(wanted.split()), [" ".join(name.split()) for name in names]
+    found = [k for k, name in enumerate(names) if name == wanted]
+    found = found or [k for k, name in enumerate(names) if name.casefold() == wanted.casefold()]
+    if found or "*" not in wanted:
+        return found
+    pattern = re.sub(r"[\[?]", r"[\g<0>]", wanted.casefold())
+    return [k for k, name in enumerate(names) if name and fnmatchcase(name.casefold(), pattern)]

@@ -3,12 +3,17 @@
 import calendar
 import re
 import unicodedata
-from datetime import UTC, date, datetime, timedelta, timezone
+from datetime import date
 from typing import NamedTuple
 
+import numpy as np
+
+from ...arrays import Ints
 from ...errors import InputError
 from ..options import DATE_ORDERS
 from .cells import InputTable
+
+HOUR, DAY = 3600, 86400
 
 # English, German, French and Spanish, by the letters that tell the months apart.
 _MONTHS = (
@@ -20,58 +25,90 @@ _CLOCK = re.compile(
     r"|(?<=^\d{8})[t ]?(\d\d)(\d\d)?(\d\d)?)\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt|[a-z]{1,3}t|uhr)?\s*(?:([-+])(\d\d?):?(\d\d)?)?$"
 )
+_INTERVAL = re.compile(
+    r"(?:(\d\d?:\d\d) ?[-\u2013] ?|(.*\d:\d\d[^-+]*?) [-\u2013] )(.*\d:\d\d.*)", re.DOTALL
+)
 _NOISE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|t$)|\b(of|at|de)\b")
-_EXCEL_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
-_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = date(1970, 1, 1)
+_SPREADSHEET_EPOCH = (date(1899, 12, 30) - _EPOCH).days * DAY
 
 
 class Clock(NamedTuple):
-    """A time of day, and the text before it. A time without an offset is taken as UTC."""
+    """The text before a time of day, that time in seconds, and its offset from UTC if stated."""
 
     before: str
-    time: timedelta = timedelta()
-    zone: timezone = UTC
+    seconds: int = 0
+    offset: int | None = None
+
+
+class Moments(NamedTuple):
+    """Dates and times as written, in seconds since 1970. `of_day` is a whole day for 24:00."""
+
+    days: Ints
+    of_day: Ints
+    offsets: Ints | None = None
 
 
 def read_clock(text: str) -> Clock:
-    # Of an interval, "start - end", the start.
-    text = re.sub(r"(?<=:\d\d) - .*", "", unicodedata.normalize("NFKC", text[:100]).casefold())
+    text = unicodedata.normalize("NFKC", text[:100]).casefold()
+    text = re.sub(r"\s*\([a-z]+\)$", "", text) if text.endswith(")") else text
     match = _CLOCK.search(text)
     if not match:
         return Clock(text)
     hour, minute, second = (int(match[k] or match[k + 3] or 0) for k in (1, 2, 3))
-    offset = timedelta(hours=int(match[9] or 0), minutes=int(match[10] or 0))
-    if (hour, minute, second) > (24, 0, 0) or max(minute, second) > 59 or offset.days:
+    offset = int(match[9] or 0) * HOUR + int(match[10] or 0) * 60
+    if (hour, minute, second) > (24, 0, 0) or max(minute, second) > 59 or offset >= DAY:
         return Clock(text)
     if match[7]:
         hour = hour % 12 + 12 * (match[7] == "p")
-    time = timedelta(hours=hour, minutes=minute, seconds=second)
-    return Clock(text[: match.start()], time, timezone(-offset if match[8] == "-" else offset))
+    stated = match[8] or text.endswith(("z", "utc", "gmt"))
+    offset = -offset if match[8] == "-" else offset
+    return Clock(
+        text[: match.start()], hour * HOUR + minute * 60 + second, offset if stated else None
+    )
+
+
+def split_interval(text: str) -> tuple[str, str]:
+    """The start and end of `00:00-01:00` or `2024-01-01 00:00 - 01:00`. A moment has no end."""
+    match = _INTERVAL.fullmatch(text[:200])
+    return (match[1] or match[2], match[3]) if match else (text, "")
+
+
+def looks_dated(text: str) -> bool:
+    before = read_clock(split_interval(text)[0]).before
+    # 2024.5 is a number, though it has the parts of a month.
+    return bool(re.search(r"[^\d.,]|\..*\.", before) and _readings(before, None))
 
 
 def read_month(word: str) -> int | None:
     return next((k for k, names in enumerate(_MONTHS, 1) if re.match(names, word.casefold())), None)
 
 
-def read_times(table: InputTable, column: int, order: str | None) -> list[datetime] | None:
-    """A column's moments, or None if it only counts the rows."""
-    cells = [row[column] for row in table.rows]
+def read_moments(table: InputTable, column: int, cells: list[str], order: str | None) -> Moments:
+    """The dates and times in `cells`, which are those of `column` or a half of each."""
     if all(re.fullmatch(r"\d{1,13}([.,]\d+)?", cell) for cell in cells):
-        values = [float(cell.replace(",", ".")) for cell in cells]
-        low, high = min(values), max(values)
-        if low < 20_000:
-            return None
-        if high < 80_000:
-            table.notes.append("The load's dates were read as spreadsheet day numbers.")
-            return [_EXCEL_EPOCH + timedelta(minutes=round(x * 1440)) for x in values]
+        values = np.array([float(cell.replace(",", ".")) for cell in cells])
+        low, high = values.min(), values.max()
+        if low >= 20_000 and high < 80_000:
+            table.notes.append(f"The dates in {table.name} were read as spreadsheet day numbers.")
+            seconds = _SPREADSHEET_EPOCH + 60 * np.rint(values * 1440).astype(np.int64)
+            return Moments(seconds - seconds % DAY, seconds % DAY)
         for unit in (1, 1000):
             # 1980 to 2030, a range that leaves out dates written as 2024013113.
             if 3.1e8 * unit < low and high < 1.9e9 * unit:
-                table.notes.append("The load's dates were read as Unix times, in UTC.")
-                return [_UNIX_EPOCH + timedelta(seconds=x / unit) for x in values]
+                table.notes.append(f"The dates in {table.name} were read as Unix times, in UTC.")
+                seconds = (values // unit).astype(np.int64)
+                return Moments(seconds - seconds % DAY, seconds % DAY, np.zeros_like(seconds))
     clocks = [read_clock(cell) for cell in cells]
-    days = _days(table, column, [clock.before for clock in clocks], order)
-    return [datetime(*days[x.before].timetuple()[:3], tzinfo=x.zone) + x.time for x in clocks]
+    dates = _days(table, column, [clock.before for clock in clocks], order)
+    days = np.array([midnight(dates[clock.before]) for clock in clocks])
+    offsets = np.array([clock.offset or 0 for clock in clocks])
+    stated = any(clock.offset is not None for clock in clocks)
+    return Moments(days, np.array([x.seconds for x in clocks]), offsets if stated else None)
+
+
+def midnight(day: date) -> int:
+    return (day - _EPOCH).days * DAY
 
 
 def _days(table: InputTable, column: int, texts: list[str], order: str | None) -> dict[str, date]:
@@ -93,7 +130,7 @@ def _days(table: InputTable, column: int, texts: list[str], order: str | None) -
                 texts.index(text),
                 column,
                 f"is ambiguous: {' or '.join(str(days[x]) for x in orders)}; choose with "
-                f"--date-order {' or '.join(orders)}",
+                + " or ".join(f"--date-order {x}" for x in orders),
             )
     return {text: days[orders[0]] for text, days in readings.items()}
 
@@ -103,6 +140,8 @@ def _readings(text: str, asked: str | None) -> dict[str, date]:
     text = re.sub(r"^(\d{4})(\d\d)(\d\d)\s*$", r"\1-\2-\3", _NOISE.sub(" ", text))
     parts = re.findall(r"[0-9]+|[^\W\d_年月日]+", text)
     words = [part for part in parts if not part.isdecimal()]
+    if len(parts) == 2 and any(len(x) == 4 and x.isdecimal() for x in parts):  # a whole month
+        parts = [*sorted(parts, key=lambda x: not (len(x) == 4 and x.isdecimal())), "1"]
     if len(parts) != 3 or len(words) > 1:
         return {}
     year_first = len(parts[0]) == 4 and parts[0].isdecimal()

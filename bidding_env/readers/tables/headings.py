@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...errors import InputError
 
@@ -15,6 +15,12 @@ _POWER = re.compile(r"([kmgt]?)w(?:e|el)?(2?hr?2?|2)?")
 _IN_MW = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 _MONEY_SCALES = {"k": 1e3} | dict.fromkeys(("¢", "c", "ct", "cent", "cents", "p", "pence"), 0.01)
 _FILLERS = {"/", "per", "in", "h", "hr", "hour", "net", "gross", "e", "el"}
+_SPELT = {
+    x.lower(): x for x in ("MW", "MWh", "kW", "kWh", "GW", "MMBtu", "Btu", "GJ", "EUR", "USD")
+}
+_FUEL_UNITS = ("mmbtu", "btu", "gj", "kj", "kg", "lb", "lbs", "t")
+# Beside a unit of power, these change its size. Other words there only describe the column.
+_RESCALES = re.compile(r"thousands?|millions?|tsd|mio|k|x|x?10+|x?1e\d|0{3,}|%|pu|[$€£¥]|eur|usd")
 _WORD = re.compile(r"[^\W_]+|[$€£¥₹₩¢%/(\[]")
 
 
@@ -41,18 +47,48 @@ class Heading:
         return "".join(self.words)
 
     @property
-    def is_energy(self) -> bool:
-        return any(_POWER.fullmatch(word) and "h" in word for word in self._with_unit_as_name)
+    def letters(self) -> str:
+        """The whole heading, unit and all, without spaces or capitals."""
+        return "".join(self.words + self.unit)
+
+    def in_unit(self, unit: str) -> "Heading":
+        """The same heading with the unit that the user states."""
+        return replace(self, words=self.words or ("",), unit=Heading.of(f"x ({unit})").unit)
 
     @property
-    def _with_unit_as_name(self) -> tuple[str, ...]:
-        return self.words + self.unit if _POWER.fullmatch(self.key) else self.unit
+    def power_unit(self) -> str | None:
+        """The unit of power or energy that the heading names, such as `kWh`."""
+        match = next(filter(None, map(_POWER.fullmatch, self.stated_unit)), None)
+        if match is None:
+            return None
+        return f"{match[1].upper().replace('K', 'k')}W{'h' if 'h' in match[0] else ''}"
+
+    @property
+    def is_energy(self) -> bool:
+        per_hour = "/h" in "".join(self.unit)
+        return (self.power_unit or "").endswith("h") and not per_hour
+
+    @property
+    def unit_text(self) -> str:
+        """The unit for a reader, as in `$/MWh`."""
+        text = " ".join(_SPELT.get(word, word) for word in self.unit)
+        return text.replace(" / ", "/")
+
+    @property
+    def is_percent(self) -> bool:
+        return bool({"%", "percent"}.intersection(self.words + self.unit))
+
+    @property
+    def stated_unit(self) -> tuple[str, ...]:
+        """The unit, which in a heading such as `MW` is also the name."""
+        return self.unit or (self.words if _POWER.fullmatch(self.key) else ())
 
     def to_mw(self) -> float:
         """The factor that turns the column into MW."""
-        words = [word for word in self._with_unit_as_name if word not in _FILLERS]
+        words = [word for word in self.stated_unit if word not in _FILLERS]
         sizes = [_IN_MW[match[1]] for word in words if (match := _POWER.fullmatch(word))]
-        if len(sizes) != len(words) or len(sizes) > 1:
+        divided = re.search(r"(/|\bper) (?!h\b|hr\b|hour\b)", " ".join(self.unit))
+        if (words and len(sizes) != 1) or divided or any(map(_RESCALES.fullmatch, words)):
             raise self._unknown_unit("MW, kW or GW")
         return math.prod(sizes)
 
@@ -76,14 +112,11 @@ class Heading:
         return money / (sizes[0] ** power if len(sizes) == 1 else math.prod(sizes))
 
     def _unknown_unit(self, wanted: str) -> InputError:
-        return InputError(
-            f"the unit {' '.join(self.unit)!r} cannot be converted; give the column in {wanted} "
-            "and say so in its heading"
-        )
+        return InputError(f"the unit {' '.join(self.unit)!r} cannot be converted to {wanted}")
 
 
 def _starts_unit(word: str) -> bool:
-    return not word.isalnum() or word in ("ct", "cents") or is_unit(word)
+    return not word.isalnum() or word in ("ct", "cents", *_FUEL_UNITS) or is_unit(word)
 
 
 def is_unit(text: str) -> bool:

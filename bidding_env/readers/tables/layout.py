@@ -4,16 +4,16 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from ...errors import InputError, listed
 from ..draft import quoted
 from ..files import decode, read_bytes
-from ..options import MarketOptions
-from .cells import InputTable
+from ..options import Frame, MarketOptions, TableSource, is_frame
+from .cells import InputTable, spellings
 from .headings import Heading, is_unit
 from .numerals import read_numeral
 
@@ -28,7 +28,7 @@ Known: TypeAlias = Callable[[Heading], bool]
 
 
 def read_table(
-    path: Path,
+    source: TableSource,
     options: MarketOptions,
     known: Known,
     most: int = MAX_ROWS,
@@ -38,35 +38,75 @@ def read_table(
 
     `bare` are the headings of a table that has no known one and is as wide as they are.
     """
-    data, place, separator = read_bytes(path), str(path), None
-    notes: list[str] = []
+    if is_frame(source):
+        name = "the data frame"
+        (_, header), *rows = [*_split(Path(name), _frame_text(source, most), ",")] or [(0, [])]
+        rows = [(line - 1, cells) for line, cells in rows]
+        return _table(InputTable(name, name, [], [], [], ",", options.decimal), header, rows, most)
+    path = Path(cast(str, source))
+    data = read_bytes(path)
+    table = InputTable(path.name, str(path), [], [], [], None, options.decimal)
     if data.startswith(b"PK\x03\x04"):
         from .workbook import read_sheet
 
         sheet, cells = read_sheet(
-            path, data, options.sheet, lambda top: _best_header(top, known)[0], notes
+            path, data, options.sheet, lambda top: _best_header(top, known)[0], table.notes
         )
-        place += f", sheet {sheet!r}"
-        source = (row for row in enumerate(cells, 1) if any(row[1]))
-        rows = list(islice(source, most + _TOP + 1))
+        table.place += f", sheet {sheet!r}"
+        filled = (row for row in enumerate(cells, 1) if any(row[1]))
+        rows = list(islice(filled, most + _TOP + 1))
     else:
-        text = decode(path, data, options.encoding, notes)
-        separator, text = _separator(text, known)
-        rows = list(islice(_split(path, text, separator), most + _TOP + 1))
+        text = decode(path, data, options.encoding, table.notes)
+        if re.match(r'\s*(\{\s*["}]|\[\s*[\[{]|\[[-\d\s.,]*\]\s*$)', text):
+            raise InputError(
+                f"{path} is JSON, which is not read; give a table (CSV, .xlsx or a pandas frame), "
+                "a MATPOWER case or a TOML market file"
+            )
+        table.separator, text = _separator(text, known)
+        rows = list(islice(_split(path, text, table.separator), most + _TOP + 1))
     if not rows:
-        raise InputError(f"{place} is empty; check that it was saved")
-    header, rows = _take_header(rows, known, bare)
+        raise InputError(f"{table.place} is empty; check that it was saved")
+    return _table(table, *_take_header(rows, known, bare), most)
+
+
+def read_plain_table(path: Path, options: MarketOptions) -> InputTable:
+    """A table that a program wrote: its header is its first row. It may have no other."""
+    table = InputTable(path.name, str(path), [], [], [], None, options.decimal)
+    text = decode(path, read_bytes(path), options.encoding, table.notes)
+    table.separator = max(",;\t", key=text.partition("\n")[0].count)
+    lines = islice(_split(path, text, table.separator), MAX_ROWS + 2)
+    (_, header), *rows = [*lines] or [(0, [])]
+    table.headings = [Heading.of(x) for x in header]
+    return _table(table, header, rows, MAX_ROWS) if rows else table
+
+
+def also_named(known: Known, wanted: Iterable[object]) -> Known:
+    """`known`, with the headings that the user has named."""
+    names = {name.casefold() for x in wanted for name, _ in spellings(str(x))}
+    return lambda heading: known(heading) or heading.text.casefold() in names
+
+
+def _frame_text(frame: Frame, most: int) -> str:
+    if frame.size > MAX_CELLS:
+        raise InputError(f"the data frame has more than the limit of {MAX_CELLS:,} cells")
+    columns = getattr(frame, "columns", None)
+    if columns is not None and columns.nlevels > 1:
+        frame = frame.set_axis([" ".join(map(str, x)) for x in columns], axis=1)
+    return frame.head(most + 1).to_csv(lineterminator="\n")
+
+
+def _table(table: InputTable, header: list[str], rows: list[Row], most: int) -> InputTable:
     if len(rows) > most:
-        raise InputError(f"{place} has more than the limit of {most:,} rows; merge or drop some")
+        raise InputError(
+            f"{table.place} has more than the limit of {most:,} rows; merge or drop some"
+        )
     if len(header) > MAX_COLUMNS or len(header) * len(rows) > MAX_CELLS:
         raise InputError(
-            f"{place} has more than the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells; "
-            "keep only the columns that the market needs"
+            f"{table.place} has more than the limit of {MAX_COLUMNS:,} columns or {MAX_CELLS:,} "
+            "cells; keep only the columns that the market needs"
         )
-    table = InputTable(
-        place, [Heading.of(x) for x in header], [], [], separator, options.decimal, notes
-    )
-    _fill(table, rows, path.name)
+    table.headings = [Heading.of(x) for x in header]
+    _fill(table, rows)
     return table
 
 
@@ -148,6 +188,8 @@ def _take_header(
         filled = [[cell for cell in cells if cell] for cells in top]
         width = _usual_width(filled)
         position = next(k for k, cells in enumerate(filled) if len(cells) >= width)
+        if position and not top[position - 1][0] and len(filled[position - 1]) == width - 1:
+            position -= 1  # an index has no heading
         if width == len(bare):
             return list(bare), rows[position:]
     header, rows = top[position], rows[position + 1 :]
@@ -160,7 +202,7 @@ def _take_header(
     return header, [row for row in rows if row[1] != header]
 
 
-def _fill(table: InputTable, rows: list[Row], name: str) -> None:
+def _fill(table: InputTable, rows: list[Row]) -> None:
     while table.headings and not table.headings[-1].text:
         table.headings.pop()
     width = len(table.headings)
@@ -191,7 +233,7 @@ def _fill(table: InputTable, rows: list[Row], name: str) -> None:
             table.rows.append(cells[:width] + [""] * (width - len(cells)))
             table.lines.append(line)
     if remarks:
-        table.notes.append(f"In {name}, skipped as a remark: row {listed(remarks)}.")
+        table.notes.append(f"In {table.name}, skipped as a remark: row {listed(remarks)}.")
     if not table.rows:
         raise InputError(f"{table.place} has no rows under the header {table.names()}; add some")
 

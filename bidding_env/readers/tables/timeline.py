@@ -1,149 +1,277 @@
-"""When each row of a load table applies."""
+"""When each row of a table starts, and how long it lasts. Times and lengths are in seconds."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
-from itertools import pairwise
+from datetime import date
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...arrays import Floats, Ints
 from ...errors import InputError
-from ..draft import counted
 from .cells import InputTable
-from .dates import read_clock, read_month, read_times
-from .headings import Heading
+from .dates import (
+    DAY,
+    HOUR,
+    Moments,
+    midnight,
+    read_clock,
+    read_moments,
+    read_month,
+    split_interval,
+)
+from .lengths import (
+    clocks_may_change,
+    lengths_from_ends,
+    lengths_from_starts,
+    steps_between,
+    usual,
+    whole_months,
+)
+from .time_columns import TimeColumns, counts_hours, is_clock, marks_end, spans_days
 
-_CALENDAR = ("year", "month", "day")
-_SLOTS = ("period", "hour", "hourending", "hourofday", "he", "interval", "settlementperiod")
-_COUNTERS = ("index", "t", "step", "round", "row", "no", "id", "unnamed0", "weekday", "minute")
-_MOMENTS = {"date", "time", "datetime", "timestamp", "snapshot", "snapshots", "datum", "zeit"}
+_SLOT = re.compile(r"(?:[^\W\d]{1,4} ?)?(\d{1,9}(?:[.,]\d+)?)[*x]?(?: ?- ?\d+)?", re.IGNORECASE)
+_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
 
 
-def tells_time(heading: Heading) -> bool:
-    return heading.key in _CALENDAR + _SLOTS + _COUNTERS or _is_moment(heading)
-
-
-def _is_moment(heading: Heading) -> bool:
-    if heading.key.startswith(("realtime", "timezone")):
-        return False
-    return bool(_MOMENTS.intersection(heading.words)) or heading.key.endswith("date")
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Timeline:
-    """The rows in order of time, with their dates, and the hours that each one covers."""
+    """A table's rows in order of time.
 
-    order: list[int]
-    days: list[date]
-    hours: float
-    times: NDArray[np.datetime64]
+    Attributes:
+        rows: their positions in the table.
+        lengths: NaN where a row's length cannot be told.
+        starts: as the table's own clocks show them. None if it has no dates.
+        offsets: of those clocks from UTC, if the table states them.
+        labels: without dates, the hour or step that names each row, if no two share one.
+    """
 
+    rows: Ints
+    lengths: Floats
+    starts: Ints | None = None
+    offsets: Ints | None = None
+    labels: tuple[str, ...] | None = None
 
-def dated_columns(table: InputTable) -> list[int]:
-    """The columns that hold dates, whatever their headings."""
-    looks_dated = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}(?![\d.,])")
-    return [
-        k
-        for k, (heading, cell) in enumerate(zip(table.headings, table.rows[0], strict=True))
-        if _is_moment(heading) or looks_dated.match(cell)
-    ]
+    def __len__(self) -> int:
+        return len(self.rows)
 
+    @property
+    def spans(self) -> Floats:
+        """The lengths, with the usual one where a row's own is unknown."""
+        return np.where(np.isnan(self.lengths), usual(self.lengths), self.lengths)
 
-def read_timeline(table: InputTable, date_order: str | None, labelled: bool) -> Timeline | None:
-    """None if the table has no dates. `labelled`: it has columns that may tell rows apart."""
-    dated = dated_columns(table)
-    clocks = [k for k in dated if not read_clock(table.rows[0][k]).before and table.rows[0][k]]
-    times, counters = _calendar_times(table), []
-    for column in dated:
-        if times is None and column not in clocks:
-            times = read_times(table, column, date_order)
-        if table.rows[0][column].isdigit() and len(table.rows[0][column]) < 3:
-            counters.append(column)
-    if times is None:
-        counter = dated[0] if dated else table.first((*_SLOTS, "t", "step", "round"))
-        if labelled and counter is not None:
-            for row, (above, cells) in enumerate(pairwise(table.rows), 1):
-                if cells[counter] == above[counter]:
-                    raise _repeat(table, row, row - 1)
-        return None
-    slots = [(0.0, 0.0)] * len(times)
-    within = next((k for k in (*clocks, table.first(_SLOTS), *counters) if k is not None), None)
-    if within is not None and all(time.hour == time.minute == 0 for time in times):
-        minute = table.find(["minute"])
-        slots = [
-            (_slot(table, row, within), 0.0 if minute is None else _slot(table, row, minute))
-            for row in range(len(times))
-        ]
-    stamps = list(zip(times, slots, strict=True))
-    timed = any(time.hour or time.minute or any(slot) for time, slot in stamps)
-    if timed or labelled:
-        _refuse_repeats(table, stamps)
-    order = sorted(range(len(stamps)), key=stamps.__getitem__)
-    if order != list(range(len(order))):
-        table.notes.append("The load's rows were put in order of time.")
-    days = [times[row].date() for row in order]
-    moments = sorted(set(times))
-    steps = Counter(later - earlier for earlier, later in pairwise(moments))
-    step = min(steps, key=lambda x: (-steps[x], x), default=timedelta(hours=1))
-    if gaps := sum(count for length, count in steps.items() if length > 1.5 * step):
-        table.notes.append(f"The load has {counted(gaps, 'gap')} in time; none was filled in.")
-    hours = step / timedelta(hours=1)
-    per_day = Counter(times).most_common(1)[0][1]
-    if per_day > 1 and (hours >= 24 or len(moments) == 1):  # numbered periods within each date
-        hours = 24 / per_day if per_day > 25 else 1.0
-    first = min(slot for slot, _ in slots)
-    length = 1.0 if within in clocks else hours
-    starts = [t.timestamp() + 3600 * length * (x - first) + 60 * m for t, (x, m) in stamps]
-    return Timeline(order, days, hours, np.array(starts)[order].astype("datetime64[s]"))
+    @property
+    def instants(self) -> Ints | None:
+        """The starts in UTC, where that is known."""
+        return (
+            self.starts
+            if self.starts is None or self.offsets is None
+            else self.starts - self.offsets
+        )
+
+    def count_gaps(self) -> int:
+        if (starts := self.instants) is None:
+            return 0
+        spans = self.spans[:-1]
+        missing = steps_between(starts) - spans
+        forward = clocks_may_change(starts[:-1]) & (missing == HOUR) & (self.offsets is None)
+        return int(((missing > spans / 2) & ~forward).sum())
 
 
-def _calendar_times(table: InputTable) -> list[datetime] | None:
-    year, month, day = (table.find([key]) for key in _CALENDAR)
-    if year is None or month is None or day is None:
-        return None
-    times = []
-    for row, cells in enumerate(table.rows):
-        texts = [re.sub(r"[.,]0+$", "", cells[k]) for k in (year, month, day)]
-        try:
-            number = int(texts[1]) if texts[1].isdigit() else read_month(texts[1]) or 0
-            times.append(
-                datetime(
-                    int(re.sub(r"\D(?=\d{3}$)", "", texts[0])), number, int(texts[2]), tzinfo=UTC
+def read_timeline(
+    table: InputTable, columns: TimeColumns, date_order: str | None, labelled: bool
+) -> Timeline:
+    """`labelled`: the table has other columns that may tell rows of one time apart."""
+    if not columns.date:
+        return _undated(table, columns, labelled)
+    moments = _moments(table, columns.date, date_order)
+    days, of_day, period = moments.days, moments.of_day, None
+    stamp = columns.date[-1] if columns.within is None else columns.within
+    if columns.within is not None and is_clock(table.sample(stamp)[0]):
+        of_day = _clocks(table, stamp, [split_interval(x)[0] for x in table.texts(stamp)])
+        ending = marks_end(table.headings[stamp])
+    elif columns.within is not None:
+        of_day, period, ending = _numbered(table, columns, stamp, days)
+    elif not (of_day.any() or labelled) and len(set(days.tolist())) < len(days):
+        counts = _earlier_alike(days)  # the rows of a date follow one another
+        period, ending = _period_length(int(counts.max()) + 1), False
+        of_day = counts * _step(int(counts.max()) + 1)
+    else:
+        ending = marks_end(table.headings[stamp]) and bool(of_day.any())
+    ending = ending or (of_day.max() == DAY and of_day.min() > 0 and period is None)
+    written = days + of_day
+    instants = written - (0 if moments.offsets is None else moments.offsets)
+    rows = _in_order(table, instants - int(ending), written)
+    starts, instants = written[rows], instants[rows]
+    if (ends := _ends(table, columns, stamp, written, date_order)) is not None:
+        lengths = lengths_from_ends(instants, ends[rows])
+    elif period is not None:
+        lengths = np.full(len(rows), period)
+    elif not of_day.any() and (months := whole_months(starts)):
+        starts, lengths = months
+    elif ending:
+        lengths = lengths_from_starts(-instants[::-1])[::-1]
+        starts = starts - Timeline(rows, lengths).spans.astype(np.int64)
+    else:
+        lengths = lengths_from_starts(instants)
+    if ending:
+        table.notes.append(f"In {table.name}, each time marks the end of its row.")
+    if (np.diff(rows) < 0).any():
+        table.notes.append(f"The rows of {table.name} were put in order of time.")
+    return Timeline(
+        rows, lengths, starts, None if moments.offsets is None else moments.offsets[rows]
+    )
+
+
+def _moments(table: InputTable, columns: tuple[int, ...], order: str | None) -> Moments:
+    if len(columns) == 1:
+        cells = [split_interval(cell)[0] for cell in table.texts(columns[0])]
+        return read_moments(table, columns[0], cells, order)
+    known: dict[tuple[str, ...], int] = {}
+    spelt = [tuple(cells[k] for k in columns) for cells in table.rows]
+    for row, texts in enumerate(spelt):
+        if texts not in known:
+            year, month, day, *_ = [*(re.sub(r"[.,]0+$", "", text) for text in texts), "1"]
+            try:
+                number = int(month) if month.isdigit() else read_month(month) or 0
+                known[texts] = midnight(
+                    date(int(re.sub(r"\D(?=\d{3}$)", "", year)), number, int(day))
                 )
-            )
-        except (ValueError, OverflowError):
-            raise InputError(
-                f"{table.at(row)}, columns {table.names([year, month, day])}: "
-                f"{'-'.join(texts)!r} is not a date; correct it"
-            ) from None
-    return times
+            except (ValueError, OverflowError):
+                raise InputError(
+                    f"{table.at(row)}, columns {table.names(columns)}: "
+                    f"{'-'.join(texts)!r} is not a date; correct it"
+                ) from None
+    days = np.array([known[texts] for texts in spelt])
+    return Moments(days, np.zeros_like(days))
 
 
-def _slot(table: InputTable, row: int, column: int) -> float:
-    cell = table.rows[row][column]
-    if re.fullmatch(r"\d+([.,]\d+)?", cell):
-        return float(cell.replace(",", "."))
-    clock = read_clock(cell)
-    if clock.before or not cell:
-        raise table.fault(row, column, "is not a time of day; give 13:00, or the period's number")
-    return clock.time / timedelta(hours=1)
+def _clocks(table: InputTable, column: int, cells: list[str]) -> Ints:
+    clocks = {cell: read_clock(cell) for cell in cells}
+    for cell, clock in clocks.items():
+        if clock.before or not cell:
+            raise table.fault(cells.index(cell), column, "is not a time of day; give it as 13:00")
+    return np.array([clocks[cell].seconds for cell in cells])
 
 
-def _refuse_repeats(table: InputTable, stamps: list[tuple[datetime, tuple[float, float]]]) -> None:
-    """A table with a row per area and hour would otherwise pass for a longer, lower load."""
-    first: dict[object, int] = {}
-    for row, (time, slot) in enumerate(stamps):
-        earlier = first.setdefault((time, slot), row)
-        # Clocks go back early on a Sunday, so that hour does come twice.
-        clock_change = time.weekday() == 6 and 1 <= time.hour + slot[0] <= 3
-        if earlier != row and not clock_change:
-            raise _repeat(table, row, earlier)
+def _slots(table: InputTable, column: int) -> Floats:
+    matches = [_SLOT.fullmatch(cell) for cell in table.texts(column)]
+    if None in matches:
+        raise table.fault(matches.index(None), column, "is not the number of an hour or period")
+    return np.array([float(match[1].replace(",", ".")) for match in matches if match])
+
+
+def _step(count: float) -> int:
+    """The length of the periods of which a day holds `count`, give or take a clock change."""
+    return DAY // next((x for x in _PERIODS_A_DAY if count <= x * 25 / 24), DAY)
+
+
+def _period_length(count: float) -> float:
+    """NaN unless `count` periods fill a day: four might be its first hours, or its quarters."""
+    return _step(count) if count * _step(count) >= 23 * HOUR else np.nan
+
+
+def _numbered(
+    table: InputTable, columns: TimeColumns, column: int, days: Ints
+) -> tuple[Ints, float | None, bool]:
+    """Each row's time of day, the fixed length of a period, and whether the times are ends."""
+    heading, slots = table.headings[column], _slots(table, column)
+    _, day = np.unique(days, return_inverse=True)
+    lowest, highest = np.full(day.max() + 1, np.inf), np.zeros(day.max() + 1)
+    np.minimum.at(lowest, day, slots)
+    if slots.max() > 25 and len(lowest) > 1 and len(np.unique(slots)) == len(slots):
+        slots = slots - lowest[day] + 1  # the count runs on from day to day
+    hourly = counts_hours(heading) and slots.max() <= 25
+    if hourly and slots.min() > 1 and (slots.max() == 24 or marks_end(heading)):
+        return np.rint(slots * HOUR).astype(np.int64), None, True
+    slots = slots - (slots.min() == 1 or (slots.min() > 1 and not hourly))
+    count = slots.max() + 1
+    half_hours = heading.key == "settlementperiod" and count <= 50
+    step = HOUR // 2 if half_hours else _step(count)
+    of_day = np.rint(slots * step)
+    if columns.minute is not None:
+        of_day += 60 * _slots(table, columns.minute)
+    # On the day that clocks change, periods after 02:00 are an hour from what a clock shows.
+    np.maximum.at(highest, day, of_day + step)
+    changed = np.isin(highest, (23 * HOUR, 25 * HOUR)) & (highest != usual(highest))
+    changed = (changed[day] & clocks_may_change(days)) | (highest[day] == 25 * HOUR)
+    of_day += np.where(changed & (of_day >= 2 * HOUR), DAY - highest[day], 0)
+    period = None if hourly else step if half_hours else _period_length(count)
+    return of_day.astype(np.int64), period, False
+
+
+def _earlier_alike(values: Ints) -> Ints:
+    """For each value, how many before it are the same."""
+    seen, counts = Counter[int](), []
+    for value in values.tolist():
+        counts.append(seen[value])
+        seen[value] += 1
+    return np.array(counts, dtype=np.int64)
+
+
+def _in_order(table: InputTable, instants: Ints, written: Ints) -> Ints:
+    """A time may come twice only in the one hour of a night when the clocks go back."""
+    way = -1 if instants[0] > instants[-1] else 1
+    again = _earlier_alike(instants[::way])[::way]
+    hours = instants // HOUR
+    repeated_hours = np.unique(hours[again > 0])
+    nights, counts = np.unique(repeated_hours // 24, return_counts=True)
+    allowed = (again == 1) & clocks_may_change(written) & np.isin(hours // 24, nights[counts == 1])
+    for row in np.flatnonzero((again > 0) & ~allowed)[:1]:
+        same = np.flatnonzero(instants == instants[row])
+        raise _repeat(table, int(same[1]), int(same[0]))
+    return np.lexsort((instants, again, hours))
+
+
+def _ends(
+    table: InputTable, columns: TimeColumns, stamp: int, starts: Ints, order: str | None
+) -> Ints | None:
+    """When each row ends, if the table says so: in UTC if it gives offsets."""
+    column = stamp if columns.end is None else columns.end
+    cells = table.texts(column)
+    if columns.end is None and split_interval(cells[0])[1]:
+        cells = [split_interval(cell)[1] for cell in cells]
+    elif columns.end is None:
+        return None
+    if is_clock(cells[0]):
+        lengths = (_clocks(table, column, cells) - starts - 1) % DAY + 1
+        back = clocks_may_change(starts) & (lengths > 23 * HOUR) & (usual(lengths) <= HOUR)
+        return starts + lengths - DAY * back
+    ends = read_moments(table, column, cells, order)
+    return ends.days + ends.of_day - (0 if ends.offsets is None else ends.offsets)
+
+
+def _undated(table: InputTable, columns: TimeColumns, labelled: bool) -> Timeline:
+    """The rows stay in the file's order. With nothing to say otherwise, each is an hour."""
+    rows = np.arange(len(table.rows))
+    keys = [" ".join(cells[k] for k in columns.keys) for cells in table.rows]
+    for row in rows[1:] if labelled and columns.within is not None else ():
+        if keys[row] == keys[row - 1]:
+            raise _repeat(table, row, row - 1)
+    labels = tuple(keys) if len(set(keys)) == len(keys) else None
+    lengths, column = np.full(len(rows), float(HOUR)), columns.within
+    if column is None:
+        if any(spans_days(table.headings[k]) for k in columns.counters):
+            lengths[:] = np.nan
+        return Timeline(rows, lengths, labels=labels)
+    if is_clock(table.sample(column)[0]):
+        times = _clocks(table, column, [split_interval(x)[0] for x in table.texts(column)])
+    elif counts_hours(table.headings[column]):
+        minutes = 0 if columns.minute is None else _slots(table, columns.minute)
+        times = np.rint(_slots(table, column) * HOUR + minutes * 60).astype(np.int64)
+    else:
+        count = len(set(table.texts(column)))
+        lengths[:] = _period_length(count) if count < len(rows) else HOUR
+        return Timeline(rows, lengths, labels=labels)
+    if len(np.unique(times)) < len(times):  # the clock starts again each day
+        times = times + DAY * np.cumsum(np.diff(times, prepend=times[0]) < 0)
+    order = np.argsort(times, kind="stable")
+    lengths[order] = lengths_from_starts(times[order])
+    return Timeline(rows, lengths, labels=labels)
 
 
 def _repeat(table: InputTable, row: int, earlier: int) -> InputError:
     return InputError(
-        f"{table.at(row)}: the time is the same as in row {table.lines[earlier]}; give one row for "
-        "each time, with a column for each area, and call any column of periods 'hour' or 'period'"
+        f"{table.at(row)}: the time is the same as in row {table.lines[earlier]}; if a column "
+        "tells them apart, name it with --column zone=NAME or --column time=NAME"
     )

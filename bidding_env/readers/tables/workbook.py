@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import unicodedata
 import warnings
 import zipfile
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 import openpyxl
+from openpyxl.utils import range_boundaries
 
 from ...errors import InputError, listed, unknown
 from ..draft import located
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_CELLS = 5_000_000
+_MAX_FORMATTED_CELLS = 20 * MAX_CELLS  # colouring whole rows stores cells that hold nothing
 
 
 def read_sheet(
@@ -48,7 +51,7 @@ def read_sheet(
                     notes.append(f"Of the sheets in {path.name}, {sheet!r} was read.")
             elif sheet not in pages:
                 raise unknown("sheet", sheet, pages)
-            return sheet, _rows(pages[sheet])
+            return sheet, _unmerged(pages[sheet], _rows(pages[sheet]))
         finally:
             book.close()
 
@@ -85,15 +88,34 @@ def _best_sheet(
 
 def _rows(page: "ReadOnlyWorksheet", most: int | None = None) -> list[list[str]]:
     page.reset_dimensions()  # some writers state a size that cuts the table short
-    rows, cells = [], 0
+    rows, cells, formatted = [], 0, 0
     for values in cast("Worksheet", page).iter_rows(max_row=most, values_only=True):
-        cells += len(values) + 1
-        if cells > MAX_CELLS:
+        left, width = len(values) - values.count(None), 0
+        while left:
+            left -= values[width] is not None
+            width += 1
+        cells, formatted = cells + width + 1, formatted + len(values)
+        if cells > MAX_CELLS or formatted > _MAX_FORMATTED_CELLS:
             raise InputError(
                 f"sheet {page.title!r} has more than the limit of {MAX_CELLS:,} cells; "
                 "copy the table to a new workbook"
             )
-        rows.append([_text(value) for value in values])
+        rows.append([_text(value) for value in values[:width]])
+    return rows
+
+
+def _unmerged(page: "ReadOnlyWorksheet", rows: list[list[str]]) -> list[list[str]]:
+    """Text merged down a column belongs to each row. A merged number might be their sum."""
+    # The streaming reader, which alone keeps memory bounded, does not report merged cells.
+    with page._get_source() as source:  # type: ignore[attr-defined]
+        spans = re.findall(rb"mergeCell ref=\"([A-Z]+\d+:[A-Z]+\d+)\"", source.read())
+    for span in spans:
+        left, top, right, bottom = (x or 0 for x in range_boundaries(span.decode()))
+        text = "".join(rows[top - 1][left - 1 : left]) if top <= len(rows) else ""
+        if text and left == right and not isinstance(rows[top - 1][left - 1], Stored):
+            for row in filter(any, rows[top:bottom]):
+                row += [""] * (left - len(row))
+                row[left - 1] = text
     return rows
 
 
@@ -105,4 +127,6 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         # Stored as fractions of a day, so an hour may come back a millisecond early.
         return str((value + datetime.timedelta(seconds=0.5)).replace(microsecond=0))
+    if isinstance(value, datetime.timedelta):  # how 24:00 is stored
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     return unicodedata.normalize("NFC", str(value)).strip().strip("\ufeff\u200b")

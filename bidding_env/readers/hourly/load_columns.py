@@ -1,0 +1,147 @@
+"""Which columns of a load table are the load. Where there are two readings, the user chooses."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...errors import InputError
+from ..draft import typed
+from ..options import Names
+from ..tables.cells import InputTable
+from ..tables.headings import Heading
+
+_LOAD = "load|demand|consumption|last|verbrauch|stromverbrauch"
+_PLAIN = re.compile(rf"(actual)?({_LOAD})|[kmg]wh?")
+_TOTAL = re.compile(rf"(actual)?((total|system|sum|gesamt)({_LOAD})?|({_LOAD})(total|sum))|rto")
+_VALUE = re.compile("values?|actuals?")
+_PART = re.compile(
+    r"(?!(19|20)\d\d$)(area|zone|region|bus|node|z)?\d*|(area|zone|region|bus|node)\w+|[a-z]"
+    r"|((north|south)(east|west)?|east|west)(ern)?\d*|cent(ral|re|er)|nord|süd|ost"
+)
+# These are a load, but not the one that was met if the table has that too.
+_SECOND_BEST = re.compile(
+    r"forecast|dayahead|prognos|residual|net(load|demand)|pump|imputed|adjust"
+)
+_NOT_LOAD = re.compile(
+    r"peak|max|min$|^min|mean|factor|shed|price|cost|^temp|wind|solar|^pv|generation|capacity"
+    r"|interchange|scenario|weight|humid|holiday|weekend|[$€£%]"
+)
+
+
+def names_load(heading: Heading) -> bool:
+    named = any(re.fullmatch(_LOAD, word) for word in heading.words)
+    return named or _is_total(heading) or bool(_PLAIN.fullmatch(heading.key))
+
+
+def _is_total(heading: Heading) -> bool:
+    grid_load = re.search("netzlast|gridload", heading.letters)  # as SMARD calls it
+    return bool(_TOTAL.fullmatch(heading.key) or grid_load)
+
+
+def as_list(option: str, wanted: Names) -> list[str]:
+    items = wanted if isinstance(wanted, Sequence) and not isinstance(wanted, str) else [wanted]
+    if not items or not all(isinstance(item, str | int) for item in items):
+        raise InputError(f"{option} is {wanted!r}; give a name, or a list of names")
+    return [str(item) for item in items]
+
+
+def named_columns(table: InputTable, wanted: list[str], among: Sequence[int]) -> list[int]:
+    """A pattern picks only from `among`. Names may also stand between commas."""
+    columns = []
+    for item in wanted:
+        for name in [item] if table.named(item) else item.split(","):
+            found = table.named(name)
+            if "*" in name:
+                found = [k for k in found if k in among]
+            elif len(found) != 1:
+                table.one_named(name)
+            if not found:
+                raise table.lacks(name)
+            columns += found
+    return list(dict.fromkeys(columns))
+
+
+def find_load_columns(table: InputTable, numeric: list[int]) -> list[int]:
+    """Those of the `numeric` columns that add up to the load."""
+    if not numeric:
+        raise InputError(f"{table.place} has only {table.names()}; add a column 'load' in MW")
+    headings = table.headings
+    if (
+        table.find(["settlementperiod"]) is not None
+        and (national := table.find(["nd"])) is not None
+    ):
+        return [national]  # Britain's national demand
+    possible = [k for k in numeric if not _NOT_LOAD.search(headings[k].letters)]
+    possible = [k for k in possible if not _SECOND_BEST.search(headings[k].letters)] or possible
+    named = [k for k in possible if names_load(headings[k])]
+    totals = [k for k in possible if _is_total(headings[k])]
+    if len(totals) == 1 and not any(_PLAIN.fullmatch(headings[k].key) for k in named):
+        return totals
+    if len(named) == 1 and _PLAIN.fullmatch(headings[named[0]].key):
+        return named
+    if len(possible) == 1:
+        heading = headings[possible[0]]
+        if named or heading.power_unit or _VALUE.fullmatch(heading.key) or _is_part(heading):
+            return possible
+    elif possible and not totals:
+        if (total := sum_of_the_others(table, possible)) is not None:
+            return [total]
+        if _are_parts(table, possible):
+            return possible
+    raise _question(table, possible or numeric)
+
+
+def _is_part(heading: Heading) -> bool:
+    own = [word for word in heading.words if not _PLAIN.fullmatch(word)]
+    own += heading.unit[1:] if heading.power_unit else []  # as in Load_MW_z1
+    return bool(own) and bool(_PART.fullmatch("".join(own)))
+
+
+def _are_parts(table: InputTable, columns: list[int]) -> bool:
+    headings = [table.headings[k] for k in columns]
+    if len({heading.text for heading in headings}) < len(headings):
+        return False
+    if all(table.find([key]) is not None for key in ("year", "month", "day", "period")):
+        return all(map(_is_part, headings)) or not any(map(names_load, headings))  # as in RTS-GMLC
+    might_be_hours = len(columns) in (24, 48, 96) and all(x.key.isdigit() for x in headings)
+    timed = len(table.headings) > len(columns) and table.headings[0].text
+    return all(map(_is_part, headings)) and bool(timed or not might_be_hours)
+
+
+def sum_of_the_others(table: InputTable, columns: list[int]) -> int | None:
+    """The column, if any, that the others add up to. A numbered area is never their total."""
+    candidates = [k for k in columns if not _is_part(table.headings[k])]
+    if len(columns) < 3 or not candidates:
+        return None
+    values = table.numbers_with_gaps(columns)
+    values = values[~np.isnan(values).any(axis=1)]
+    halves = values.sum(axis=1, keepdims=True) / 2
+    fits = (np.abs(values - halves) <= 0.002 * halves).sum(axis=0) > 0.9 * len(values)
+    return next((k for k, fit in zip(columns, fits, strict=True) if fit and k in candidates), None)
+
+
+def named_total(table: InputTable, columns: list[int]) -> int | None:
+    totals = [k for k in columns if _TOTAL.fullmatch(table.headings[k].key)]
+    return totals[0] if len(totals) == 1 else None
+
+
+def _question(table: InputTable, columns: list[int]) -> InputError:
+    if len(columns) == 1:
+        return InputError(
+            f"{table.at(None, columns[0])}: cannot tell whether this is a load; if it is, say so "
+            f"with {typed('--load-column', table.label(columns[0]))}"
+        )
+    return InputError(
+        f"{table.place}: cannot tell which of the columns {table.choices(columns)} is the load; "
+        + ways_to_choose("--load-column", [table.label(k) for k in columns])
+    )
+
+
+def ways_to_choose(flag: str, names: list[str]) -> str:
+    each = " or ".join(typed(flag, name) for name in names[:4])
+    more = " and so on" if len(names) > 4 else ""
+    return (
+        f"choose with {each}{more}. If they are parts of one whole, repeat the option to add them "
+        "up, or give it a pattern with a *"
+    )

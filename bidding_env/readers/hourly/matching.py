@@ -1,0 +1,102 @@
+"""Which rows of another table cover each row of the load."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import InputError, listed
+from ..draft import counted
+from ..tables.cells import InputTable
+from ..tables.dates import DAY, HOUR
+from ..tables.lengths import usual
+from ..tables.timeline import Timeline
+from .load_table import Load
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """For each row of the load, the other table's rows `first` to before `stop`, in order of time."""
+
+    first: Ints
+    stop: Ints
+    weights: Floats
+
+    def means(self, values: Floats) -> Floats:
+        result = values[self.first]
+        for k in np.flatnonzero(self.stop - self.first > 1):
+            rows = slice(self.first[k], self.stop[k])
+            result[k] = np.average(values[rows], axis=0, weights=self.weights[rows])
+        return result
+
+
+def match_rows(timeline: Timeline, load: Load, table: InputTable) -> Cover:
+    """By time if both have dates, else by their hours' labels, else row by row."""
+    kept = np.flatnonzero(~np.isnan(load.demand))
+    if timeline.starts is not None and load.timeline.starts is not None:
+        return _by_time(timeline, load.timeline, kept, table)
+    if timeline.labels and load.timeline.labels:
+        position = {label: k for k, label in enumerate(timeline.labels)}
+        wanted = [load.timeline.labels[k] for k in kept]
+        _refuse_missing(table, [label for label in wanted if label not in position])
+        first = np.array([position[label] for label in wanted])
+    elif len(timeline) == len(load.timeline):
+        table.notes.append(f"For want of dates, {table.name} was matched to the load row by row.")
+        first = kept
+    else:
+        raise InputError(
+            f"{table.place} has {counted(len(timeline), 'row')} and the load has "
+            f"{len(load.timeline):,}; give both tables dates, or the same rows"
+        )
+    return Cover(first, first + 1, timeline.spans)
+
+
+def _by_time(theirs: Timeline, ours: Timeline, kept: Ints, table: InputTable) -> Cover:
+    zoned = theirs.offsets is not None and ours.offsets is not None
+    if (theirs.offsets is None) != (ours.offsets is None):
+        table.notes.append(
+            f"Only one of {table.name} and the load states its offset from UTC, so times were "
+            "matched as written."
+        )
+    starts, wanted = (x.instants if zoned else x.starts for x in (theirs, ours))
+    assert starts is not None and wanted is not None
+    again = _second_pass(wanted)[kept]
+    wanted, lengths = wanted[kept], ours.spans[kept].astype(np.int64)
+    keys = _sort_key(starts, _second_pass(starts))
+    first = np.searchsorted(keys, _sort_key(wanted, again), side="right") - 1
+    stop = np.searchsorted(keys, _sort_key(wanted + lengths - 1, again), side="right")
+    # A row before a gap must not be stretched over it.
+    spans = np.minimum(theirs.spans, 1.15 * usual(theirs.lengths))
+    elapsed = np.concatenate([[0], np.cumsum(spans)])
+    same = (starts[first] == wanted) & (stop - first == 1)
+    inside = (starts[first] <= wanted) & (wanted < starts[first] + spans[first])
+    slack = np.where(lengths >= DAY, HOUR, 0)  # a day may be an hour short
+    whole = elapsed[stop] - elapsed[first] + slack >= lengths
+    covered = (first >= 0) & inside & (whole | (same & (theirs.spans[first] >= lengths)))
+    missing = wanted[~covered].astype("datetime64[s]").astype("datetime64[m]")
+    _refuse_missing(
+        table, np.char.replace(missing.astype(str), "T", " ").tolist() if len(missing) else []
+    )
+    if (stop - first > 1).any():
+        table.notes.append(f"The rows of {table.name} were averaged over each row of the load.")
+    elif not same.all():
+        table.notes.append(f"Each row of {table.name} holds for the load's rows within it.")
+    return Cover(first, stop, theirs.spans)
+
+
+def _second_pass(starts: Ints) -> Ints:
+    """1 for the rows in the hour that comes again when the clocks go back."""
+    return np.concatenate([[0], starts[1:] <= np.maximum.accumulate(starts)[:-1]])
+
+
+def _sort_key(times: Ints, again: Ints) -> Ints:
+    """Numbers that rise with time, since each hour has room for a second pass."""
+    return times + HOUR * (times // HOUR + again)
+
+
+def _refuse_missing(table: InputTable, times: list[str]) -> None:
+    if times:
+        raise InputError(
+            f"{table.place} is missing {len(times):,} of the load's times: {listed(times, 3)}; "
+            "add them, or give a load that leaves them out"
+        )
