@@ -153,6 +153,7 @@ def take_turns(game: Game, bids: Floats, grid: Floats, weight: float) -> None:
             if gain > 1e-11 * game.demand * min(clearing_price(game, bids), 1e3):
                 partly = best > 0 and bids[i] > 0 and played < ROUNDS - 10
                 bids[i] = bids[i] * (best / bids[i]) ** weight if partly else best
+                bids[i] = max(bids[i], game.firms[i, FLOOR])
                 moved = True
         if not moved:
             return
@@ -161,7 +162,8 @@ def take_turns(game: Game, bids: Floats, grid: Floats, weight: float) -> None:
 def is_equilibrium(game: Game, bids: Floats) -> bool:
     """Whether a fine scan, over 16 decades and around the firm's own bid, finds no gain."""
     price = clearing_price(game, bids)
-    if not bids.any() or not LOWEST_PRICE < price < HIGHEST_PRICE:
+    lowest = 0.0 if game.firms[:, FLOOR].any() else LOWEST_PRICE  # floors can force any price
+    if not bids.any() or not lowest < price < HIGHEST_PRICE:
         return False
     sole = np.count_nonzero(bids) == 1
     if sole and game.cap == math.inf and game.demand_slope == 0 and not game.firms[:, FLOOR].any():

@@ -147,9 +147,9 @@ def iterate(
             if path is not None:
                 path.append(bids[0])
         moved = np.abs(bids - before).max()
-        if by_plant and 0 < moved <= _HAIRS * bids.max():
-            if not assess(market, mechanism, bids[0], phi).gains_within(1e-4):
-                return "undercutting", played, bids[0]
+        by_hairs = by_plant and 0 < moved <= _HAIRS * bids.max()
+        if by_hairs and not assess(market, mechanism, bids[0], phi).gains_within(1e-4):
+            return "undercutting", played, bids[0]
         if moved <= tolerance * (1 - damping) * bids.mean():
             return "converged", played, bids[0]
         # Measured against the step, so that a slowly dying oscillation is not taken for a cycle.

@@ -42,6 +42,10 @@ def refine_equilibrium(
     candidates = [Candidate(bids, "the bids as played")]
     if mechanism.traits.pays is Pays.SAVINGS:
         candidates += [Candidate(o.flat_bids, o.method) for o in find_efficient(game).equilibria]
+        if not game.by_plant:
+            output = played.clearing.dispatch[0]
+            running = np.where(output > 0.01 * output.mean(), bids, 0.0)
+            candidates.append(Candidate(running, "the bids as played, with idle firms at zero"))
     elif game.by_plant:
         candidates += _by_one_setter(game, played)
     elif bids.any():

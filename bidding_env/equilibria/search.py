@@ -77,6 +77,8 @@ def search_best_bid(
             [bids[firm], traced_best_bid(market, mechanism, bids, demand, firm, scale)]
         )
         return float(tried[profit(tried).argmax()])
-    best, value = highest_point(profit, np.unique([0.0, bids[firm], *(scale * _GRID)]))
+    # Profit jumps at the lowest bid that is left alone, which is often the best.
+    floor = mechanism.floors(np.array([demand]))[0, firm] if mechanism.traits.screens_bids else 0.0
+    best, value = highest_point(profit, np.unique([0.0, floor, bids[firm], *(scale * _GRID)]))
     now = profit(bids[firm : firm + 1])[0]
     return best if value > now + 1e-14 * abs(now) else float(bids[firm])

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from bidding_env import Firm, Flat, Market, Quadratic, load_market, settle, solve
 from bidding_env.auction.mechanisms import MECHANISMS, find_mechanism
 from bidding_env.auction.settlement import settle_batch
+from bidding_env.equilibria import search
 from bidding_env.equilibria.phi import resolve_phi
 from bidding_env.equilibria.solve import find_equilibrium
 
@@ -66,13 +67,14 @@ def test_no_bid_on_a_fine_grid_beats_the_best_response(seed, mechanism):
         )
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seeds)
 def test_every_reported_equilibrium_survives_brute_force(seed):
+    """These markets have curved costs. `test_find.py` is where a miss fails."""
     market = random_market(seed)
     found = solve(market)
-    assert found.efficient or market.price_cap is None or (found.competitive.dispatch > 0).sum() < 2
-    for outcome in filter(None, (found.nash, found.efficient)):
+    assert found.efficient or (found.competitive.dispatch > 0).sum() < 2
+    for outcome in filter(None, (*found.nash_equilibria[:3], found.efficient)):
         assert brute_force_gains(market, outcome.mechanism, outcome.bids).max() < 1e-4
         assert outcome.social_cost >= found.competitive.social_cost * (1 - 1e-12)
 
@@ -179,3 +181,14 @@ def test_a_market_in_which_no_firm_covers_its_costs(changes, price, shed, social
 
 def test_a_name_stands_for_its_market():
     assert solve("paper").efficient.price == pytest.approx(120 / 7)
+
+
+@pytest.mark.parametrize("mechanism", ["uniform", "pay-as-bid", "mitigation"])
+def test_tracing_residual_demand_finds_the_full_searchs_gains(mechanism, monkeypatch):
+    market = load_market("three-bus")
+    bids = find_equilibrium(market, find_mechanism("vcg", market), 0.0)[0].bids * 0.8 + 0.1
+    scanned = settle(market, bids, mechanism).gains
+    monkeypatch.setattr(search, "_MEDIUM_NETWORK", 0)
+    monkeypatch.setattr(search, "highest_point", None)
+    assert scanned.max() > 10
+    assert_allclose(settle(market, bids, mechanism).gains, scanned, rtol=1e-5, atol=1e-2)

@@ -25,7 +25,7 @@ _MOST_IN_DOUBT, _MOST_WITHHOLDING = 9, 3
 
 
 def first_order_candidates(game: Game) -> list[Candidate]:
-    """The likeliest come first: the one with the fewest firms at capacity, then pivotal firms."""
+    """First with every firm at capacity that is content there, then with one pivotal firm."""
     found = []
     for share in shares_of(game):
         balanced = balance_sets(game, share, np.zeros((1, len(game.market.firms)), dtype=bool))
@@ -41,10 +41,10 @@ def shares_of(game: Game) -> list[float]:
     return list(REVENUE_SHARES.values()) if pays is Pays.UNKNOWN else [REVENUE_SHARES[pays]]
 
 
-def balance_sets(game: Game, share: float, sets: Bools) -> Balance:
+def balance_sets(game: Game, share: float, sets: Bools, eager: bool = False) -> Balance:
     """The solution for each row of `sets`, without failures or repeats."""
     demand = np.full(len(sets), game.market.demand)
-    found = balance(game.market, demand, share, game.floors(demand), sets)
+    found = balance(game.market, demand, share, game.floors(demand), sets, eager)
     solved = np.flatnonzero(np.isfinite(found.price))
     rows = solved[_first_of_each(found.full[solved])]
     return Balance(found.price[rows], found.outputs[rows], found.full[rows])
@@ -100,7 +100,9 @@ def _sets(game: Game, fewest: Balance) -> Bools:
     largest = np.argsort(-offered, kind="stable")[: max(_MOST_WITHHOLDING, min(varied, 5))]
     pivotal = np.tile(able, (len(largest), 1))
     pivotal[np.arange(len(largest)), largest] = False
-    sets = [np.zeros((1, count), dtype=bool), pivotal, _varying(start, doubtful)]
+    nobody = np.zeros((1, count), dtype=bool)
+    content = balance_sets(game, 1.0, nobody, eager=True).full
+    sets = [content, pivotal, nobody, _varying(start, doubtful)]
     sets.append(_varying(able, [firm for firm in largest[: min(varied, 5)] if able[firm]]))
     stacked = np.concatenate(sets)
     possible: Bools = stacked[np.where(stacked, capacities, 0.0).sum(axis=1) < market.demand]

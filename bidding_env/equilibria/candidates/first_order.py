@@ -36,23 +36,24 @@ class _Contest(NamedTuple):
     demand: float
     demand_slope: float
     share: float
+    eager: bool
     capacities: Floats
     floors: Floats
     full: Bools
 
 
 @helper
-def _strategic_output(
-    table: CostTable, firm: int, limit: float, paid: float, demand: float
-) -> float:
+def _strategic_output(table: CostTable, contest: _Contest, firm: int, price: float) -> float:
     """Marginal revenue is concave, so meeting its tangents closes in on the output from above."""
+    limit, paid, demand = contest.capacities[firm], contest.share * price, contest.demand
     most, output = min(limit, demand / 2), 0.0
     for _ in range(50):
         rest = demand - output
         fall = paid * demand / (rest * rest)
         height = paid * (rest - output) / rest + fall * output
         previous, output = output, crossing_at(table, firm, height, fall, 0.0, most)
-        if abs(output - previous) <= 1e-14 * output or output == limit:
+        # The first tangent is what a MW earns a firm that is full and outside the contest.
+        if abs(output - previous) <= 1e-14 * output or (contest.eager and output == limit):
             break
     return output
 
@@ -64,7 +65,7 @@ def _excess(table: CostTable, contest: _Contest, price: float, outputs: Floats) 
     for i in range(len(outputs)):
         outputs[i] = capacity = contest.capacities[i]
         if not contest.full[i]:
-            chosen = _strategic_output(table, i, capacity, contest.share * price, contest.demand)
+            chosen = _strategic_output(table, contest, i, price)
             outputs[i] = max(chosen, min(contest.floors[i] * price, capacity))
             total += outputs[i]
     return total / contest.demand - 1
@@ -124,6 +125,7 @@ def _balance(
     demand_slope: float,
     cap: float,
     share: float,
+    eager: bool,
     floors: Floats,
     full: Bools,
 ) -> tuple[Floats, Floats]:
@@ -136,7 +138,9 @@ def _balance(
             contested -= capacities[i] if full[k, i] else 0.0
         guess = guess if guess > 0 else 1.0
         while contested > 1e-12 * demand[k]:
-            contest = _Contest(contested, demand_slope, share, capacities, floors[k], full[k])
+            contest = _Contest(
+                contested, demand_slope, share, eager, capacities, floors[k], full[k]
+            )
             guess = prices[k] = _clearing_price(table, contest, guess, cap, outputs[k])
             if guess == cap:
                 _fill_at_cap(table, contest, cap, outputs[k])
@@ -153,10 +157,13 @@ def _balance(
     return prices, outputs
 
 
-def balance(market: Market, demand: Floats, share: float, floors: Floats, full: Bools) -> Balance:
+def balance(
+    market: Market, demand: Floats, share: float, floors: Floats, full: Bools, eager: bool = False
+) -> Balance:
     """Meet the conditions in each row, with the firms in `full[rows, firms]` at capacity.
 
-    A firm that reaches its capacity joins them. No firm bids less than `floors[rows, firms]`.
+    A firm that reaches its capacity joins them; with `eager`, so does one that would be content
+    to stay there. No firm bids less than `floors[rows, firms]`.
     """
     auction, full = market.auction, full.copy()
     price, outputs = for_fleet(market.fleet, _balance)(
@@ -166,6 +173,7 @@ def balance(market: Market, demand: Floats, share: float, floors: Floats, full: 
         auction.demand_slope,
         auction.price_cap,
         share,
+        eager,
         floors,
         full,
     )
