@@ -11,7 +11,15 @@ from bidding_env.errors import InputError, integer, number
 from bidding_env.learning.agent import Seat, Settings, Team, Transition
 
 from .networks import Networks
-from .tuning import RewardScaler, check_first_update, check_positive, exploring_share, scheduled
+from .tuning import (
+    RewardScaler,
+    check_first_update,
+    check_positive,
+    check_share,
+    exploring_share,
+    rollout_length,
+    scheduled,
+)
 
 _UPDATES = 400
 _VALUE, _BASELINE = 0, 1  # the critic's outputs
@@ -56,7 +64,7 @@ class IndependentPPO(Team):
         rates = "learning_rate", "final_learning_rate", "noise", "final_noise"
         check_positive(resolved, *rates, "clip_range", "max_grad_norm")
         number("the setting gae_lambda", resolved["gae_lambda"], 0.0, 1.0)
-        number("the setting exploring_share", resolved["exploring_share"], 0.0, 1.0, above=True)
+        check_share(resolved, "exploring_share")
         integer("the setting n_steps", resolved["n_steps"], 0)
         integer("the setting n_epochs", resolved["n_epochs"])
         if not isinstance(widths := resolved["net_arch"], list | tuple):
@@ -67,7 +75,7 @@ class IndependentPPO(Team):
 
     @classmethod
     def check_budget(cls, settings: Settings, steps: int, num_envs: int) -> None:
-        length = _rollout_length(settings, steps, num_envs)
+        length = settings["n_steps"] or rollout_length(steps, _UPDATES, num_envs)
         check_first_update("ippo", f"n_steps={length}", length, steps, num_envs)
 
     def __init__(self, seats: Sequence[Seat], **settings: object) -> None:
@@ -78,8 +86,10 @@ class IndependentPPO(Team):
         seeds = [seat.seed for seat in seats]
         self.policy = Networks([*body, sizes.max()], 0.01, seeds)
         self.critic = Networks([*body, 2], 1.0, seeds)
-        self._scaler = RewardScaler(0.01 if self.seat.discount else 0.5)
-        self._length = _rollout_length(self.settings, self.seat.steps, self.seat.num_envs)
+        self._scaler = RewardScaler(0.01 if self.seat.discount else 0.5, len(seats))
+        self._share = exploring_share(self.seat, self.settings)
+        usual = rollout_length(self._share * self.seat.steps, _UPDATES, self.seat.num_envs)
+        self._length = self.settings["n_steps"] or usual
         self._rollout: list[Transition] = []
         self._step, self._exploring = 0, np.ones(len(seats), bool)
 
@@ -101,8 +111,7 @@ class IndependentPPO(Team):
         if len(self._rollout) == self._length:
             self._update()
             self._rollout = []
-            share = exploring_share(self.seat, self.settings)
-            self._exploring = self.rng.random(len(self.seats)) < share
+            self._exploring = self.rng.random(len(self.seats)) < self._share
 
     def _update(self) -> None:
         seen = _by_firm(np.concatenate([step.observation for step in self._rollout]))
@@ -181,11 +190,6 @@ class IndependentPPO(Team):
     def load(self, folder: Path) -> None:
         with np.load(folder / "arrays.npz") as saved:
             self.policy.parameters[:], self.critic.parameters[:] = saved["policy"], saved["critic"]
-
-
-def _rollout_length(settings: Settings, steps: int, num_envs: int) -> int:
-    shortest = -(-2 // num_envs)  # advantages are standardised, which takes two rounds
-    return int(settings["n_steps"] or max(steps // _UPDATES, shortest))
 
 
 def _by_firm(observations: Floats32) -> Floats32:

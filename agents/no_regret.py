@@ -6,10 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from bidding_env.arrays import Floats, Floats32, Ints
-from bidding_env.errors import integer
+from bidding_env.errors import integer, number
 from bidding_env.learning.agent import Agent, Seat, Settings, Transition
 
-from .tuning import check_positive, shrinking
+from .tuning import check_positive, scheduled
+
+_REACH = 8  # of local exploration, in places on the grid
 
 
 class NoRegret(Agent):
@@ -23,13 +25,16 @@ class NoRegret(Agent):
         grid_size: the number of bids, evenly spaced in the action.
         demand_bands: the number of bandits.
         exploration, final_exploration: the share of bids drawn uniformly, first and last.
+        local_exploration: the share of bids moved a few places along the grid. It keeps the payoffs
+            of nearby bids fresh.
     """
 
     defaults: ClassVar[Settings] = {
-        "grid_size": 301,
+        "grid_size": 1001,
         "demand_bands": 9,
         "exploration": 0.05,
         "final_exploration": 1e-4,
+        "local_exploration": 0.1,
     }
     steps = 3000
     wants_baseline = True
@@ -42,6 +47,7 @@ class NoRegret(Agent):
         integer("the setting grid_size", resolved["grid_size"], 2, 10_000)
         integer("the setting demand_bands", resolved["demand_bands"], 1, 1000)
         check_positive(resolved, "exploration", "final_exploration")
+        number("the setting local_exploration", resolved["local_exploration"], 0.0, 1.0)
         return resolved
 
     def __init__(self, seat: Seat, **settings: object) -> None:
@@ -60,9 +66,11 @@ class NoRegret(Agent):
         """The regret-matching strategy, and the same mixed with exploration."""
         regrets, arms = self.regrets[band], len(self.grid)
         strategy = regrets / regrets.sum() if regrets.any() else np.full(arms, 1 / arms)
-        first, last = self.settings["exploration"], self.settings["final_exploration"]
-        share = min(shrinking(first, last, self._step / self.seat.steps), 1.0)
-        return strategy, (1 - share) * strategy + share / arms
+        window = np.full(2 * _REACH + 1, 1 / (2 * _REACH + 1))
+        nearby = np.convolve(strategy, window)[_REACH:-_REACH]
+        mixed = strategy + self.settings["local_exploration"] * (nearby / nearby.sum() - strategy)
+        share = min(scheduled(self.settings, "exploration", self._step / self.seat.steps), 1.0)
+        return strategy, (1 - share) * mixed + share / arms
 
     def act(self, observation: Floats32, explore: bool) -> Floats:
         bands = self._band(observation)

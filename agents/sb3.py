@@ -16,15 +16,30 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import VectorizedActionNoise
 
-from bidding_env.arrays import Floats, Floats32
+from bidding_env.arrays import Bools, Floats, Floats32
 from bidding_env.errors import InputError, integer
 from bidding_env.learning.agent import Agent, Seat, Settings, Transition
 
-from .tuning import RewardScaler, check_first_update, check_positive, shrinking
+from .tuning import (
+    RewardScaler,
+    check_first_update,
+    check_positive,
+    check_share,
+    exploring_share,
+    rollout_length,
+    shrinking,
+)
 from .turns import TurnEnv
 from .vec_env import mark_endings
 
-_OURS = ("final_learning_rate", "noise", "final_noise", "net_arch", "scale_rewards")
+_OURS = (
+    "final_learning_rate",
+    "noise",
+    "final_noise",
+    "net_arch",
+    "scale_rewards",
+    "exploring_share",
+)
 _SET_BY_THE_RUN = ("policy", "env", "gamma", "seed", "_init_setup_model", "tensorboard_log")
 
 
@@ -40,7 +55,7 @@ class _Model(Agent):
     """
 
     algorithm: ClassVar[type[BaseAlgorithm]]
-    wants_baseline = True
+    wants_baseline = vector_actions = True
 
     @classmethod
     def setting_names(cls) -> Iterable[str]:
@@ -58,6 +73,8 @@ class _Model(Agent):
         integer("the setting n_epochs", resolved.get("n_epochs", 1))
         if resolved.get("gradient_steps") == 0:
             raise InputError("gradient_steps is 0, so nothing would be learned; give 1 or more")
+        if "exploring_share" in resolved:
+            check_share(resolved, "exploring_share")
         if resolved.get("noise"):
             check_positive(resolved, "noise", "final_noise")
         return resolved
@@ -73,14 +90,22 @@ class _Model(Agent):
         self._scaler = RewardScaler(self._scaler_rate())
         self._model: BaseAlgorithm | None = None
         self._threads = torch.get_num_threads()
+        self._exploring = self._exploring_steps()
+        self._unanswered: tuple[Floats32, Bools, list[dict[str, object]]] | None = None
+
+    def _exploring_steps(self) -> Bools:
+        """The steps that the model plays and learns from. In the rest it bids its mean action."""
+        return np.ones(self.seat.steps, bool)
+
+    def _own_settings(self) -> Settings:
+        return self._for_budget(self.settings, self.seat.steps, self.seat.num_envs)
 
     def _scaler_rate(self) -> float:
         return 0.01 if self.seat.discount else 0.5
 
     def _arguments(self) -> Settings:
         """The algorithm's keyword arguments."""
-        settings = self._for_budget(self.settings, self.seat.steps, self.seat.num_envs)
-        given = copy.deepcopy({k: v for k, v in settings.items() if k not in _OURS})
+        given = copy.deepcopy({k: v for k, v in self._own_settings().items() if k not in _OURS})
         given.setdefault("policy_kwargs", {}).setdefault("net_arch", self.settings["net_arch"])
         first, last = self.settings["learning_rate"], self.settings["final_learning_rate"]
         given["learning_rate"] = lambda remaining: shrinking(first, last, 1 - remaining)
@@ -107,27 +132,33 @@ class _Model(Agent):
 
     def _learn(self) -> None:
         torch.set_num_threads(1)
-        self.model.learn(self.seat.steps * self.seat.num_envs, callback=self._callback())
+        self.model.learn(int(self._exploring.sum()) * self.seat.num_envs, callback=self._callback())
 
     def act(self, observation: Floats32, explore: bool) -> ArrayLike:
-        if not explore:
+        if not (explore and self._explores()):
             return self.model.predict(observation, deterministic=True)[0]
         if self._env.thread is None:
             self._env.begin(self._learn, observation)
         return self._env.actions
 
     def learn(self, transition: Transition) -> None:
+        if self._explores():
+            rewards = transition.reward
+            if self.settings["scale_rewards"]:
+                rewards = self._scaler(rewards)
+            infos: list[dict[str, object]] = [{} for _ in rewards]
+            # A myopic firm does not look past the end, so spare it a forward pass per copy.
+            looks_ahead = transition.truncated & (self.seat.discount > 0)
+            mark_endings(infos, transition.truncated, looks_ahead, transition.next_observation)
+            self._unanswered = rewards.astype(np.float32), transition.truncated, infos
         self._step += 1
-        rewards = transition.reward
-        if self.settings["scale_rewards"]:
-            rewards = self._scaler(rewards)
-        infos: list[dict[str, object]] = [{} for _ in rewards]
-        # A myopic firm does not look past the end, so spare it a forward pass per copy.
-        looks_ahead = transition.truncated & (self.seat.discount > 0)
-        mark_endings(infos, transition.truncated, looks_ahead, transition.next_observation)
-        self._env.answer(
-            (transition.restart, rewards.astype(np.float32), transition.truncated, infos)
-        )
+        # The model's next actions answer the observation that it is handed here, so it waits.
+        if self._unanswered and self._explores():
+            self._env.answer((transition.restart, *self._unanswered))
+            self._unanswered = None
+
+    def _explores(self) -> bool:
+        return self._step >= len(self._exploring) or bool(self._exploring[self._step])
 
     def close(self) -> None:
         self._env.close()
@@ -180,8 +211,7 @@ class _OnPolicy(_Model):
 
     @classmethod
     def _for_budget(cls, settings: Settings, steps: int, num_envs: int) -> Settings:
-        shortest = -(-2 // num_envs)  # advantages are standardised, which takes two rounds
-        n_steps = settings["n_steps"] or max(steps // cls.updates, shortest)
+        n_steps = settings["n_steps"] or rollout_length(steps, cls.updates, num_envs)
         one_batch = {"batch_size": n_steps * num_envs} if settings.get("batch_size") == 0 else {}
         return {**settings, "n_steps": n_steps, **one_batch}
 
@@ -189,6 +219,16 @@ class _OnPolicy(_Model):
     def check_budget(cls, settings: Settings, steps: int, num_envs: int) -> None:
         n_steps = cls._for_budget(settings, steps, num_envs)["n_steps"]
         check_first_update(cls.__name__, f"n_steps={n_steps}", n_steps, steps, num_envs)
+
+    def _own_settings(self) -> Settings:
+        exploring = int(exploring_share(self.seat, self.settings) * self.seat.steps)
+        return self._for_budget(self.settings, exploring, self.seat.num_envs)
+
+    def _exploring_steps(self) -> Bools:
+        length, steps = self._own_settings()["n_steps"], self.seat.steps
+        rollouts = self.rng.random(steps // length + 1) < exploring_share(self.seat, self.settings)
+        rollouts[0] = True
+        return rollouts.repeat(length)[:steps]
 
     def _callback(self) -> BaseCallback | None:
         return _ShrinkNoise(self) if self.settings["noise"] else None
@@ -205,6 +245,7 @@ class PPO(_OnPolicy):
         "final_noise": 0.002,
         "net_arch": [32, 32],
         "scale_rewards": True,
+        "exploring_share": 0.4,
         "n_steps": 0,
         "batch_size": 0,
         "n_epochs": 3,
@@ -222,6 +263,7 @@ class A2C(_OnPolicy):
         "final_noise": 0.002,
         "net_arch": [32, 32],
         "scale_rewards": True,
+        "exploring_share": 0.4,
         "n_steps": 0,
         "normalize_advantage": True,
     }
@@ -279,6 +321,12 @@ class SAC(_OffPolicy):
         **_REPLAY,
     }
 
+    def _arguments(self) -> Settings:
+        given = super()._arguments()
+        if not isinstance(given["target_entropy"], str):  # ours is for each number of the action
+            given["target_entropy"] *= self.seat.action_space.shape[0]
+        return given
+
 
 class _BatchNoise(VectorizedActionNoise):
     """Gaussian noise for all copies in one draw."""
@@ -290,7 +338,9 @@ class _BatchNoise(VectorizedActionNoise):
         """It has no state."""
 
     def __call__(self) -> Floats:
-        return self._agent.noise() * self._agent.rng.standard_normal((self._agent.seat.num_envs, 1))
+        agent = self._agent
+        shape = agent.seat.num_envs, *agent.seat.action_space.shape
+        return agent.noise() * agent.rng.standard_normal(shape)
 
 
 class TD3(_OffPolicy):

@@ -2,8 +2,15 @@
 
 import numpy as np
 
+from bidding_env.arrays import Floats
 from bidding_env.envs.engine import Engine
-from bidding_env.envs.rivals import BestResponders, RandomRivals, Rivals, TruthfulRivals
+from bidding_env.envs.rivals import (
+    BestResponders,
+    EquilibriumRivals,
+    RandomRivals,
+    Rivals,
+    TruthfulRivals,
+)
 from bidding_env.learning.agent import InformedAgent
 
 
@@ -13,8 +20,9 @@ class BestResponder(InformedAgent):
     steps = 2000
     information = "its own cost, the rules, and every rival's standing bid"
 
-    def opening_bid(self) -> float:
-        return float(self.seat.scales.to_bid(self.rng.uniform(-0.3, 0.3)).item())
+    def opening_bid(self) -> Floats:
+        scales = self.seat.scales
+        return scales.to_bid(self.rng.uniform(-0.3, 0.3, scales.sizes))
 
     def join(self, engine: Engine) -> Rivals:
         return BestResponders(engine, np.array([self.seat.firm]))
@@ -27,6 +35,15 @@ class Truthful(InformedAgent):
 
     def join(self, engine: Engine) -> Rivals:
         return TruthfulRivals(engine, np.array([self.seat.firm]))
+
+
+class Equilibrium(InformedAgent):
+    """Plays its part of the mechanism's equilibrium at each round's demand, whatever others do."""
+
+    information = "the mechanism's equilibrium, so it is a reference and not a learner"
+
+    def join(self, engine: Engine) -> Rivals:
+        return EquilibriumRivals(engine, np.array([self.seat.firm]))
 
 
 class RandomBidder(InformedAgent):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bidding_env.arrays import Floats
+from bidding_env.compiled import kernel
 from bidding_env.errors import InputError, number
 from bidding_env.learning.agent import Seat, Settings
 
@@ -22,6 +23,16 @@ def scheduled(settings: Settings, name: str, progress: float) -> float:
 def check_positive(settings: Mapping[str, object], *names: str) -> None:
     for name in names:
         number(f"the setting {name}", settings[name], above=True)
+
+
+def check_share(settings: Mapping[str, object], name: str) -> None:
+    number(f"the setting {name}", settings[name], 0.0, 1.0, above=True)
+
+
+def rollout_length(steps: float, updates: int, num_envs: int) -> int:
+    """The steps between updates that give about so many updates."""
+    shortest = -(-2 // num_envs)  # advantages are standardised, which takes two rounds
+    return max(int(steps // updates), shortest)
 
 
 def check_first_update(agent: str, cause: str, first: int, steps: int, num_envs: int) -> None:
@@ -46,31 +57,45 @@ def exploring_share(seat: Seat, settings: Settings) -> float:
 
 
 class RewardScaler:
-    """Centres and scales rewards `[copies, ...]` by their recent mean and spread over the copies.
+    """Centres and scales rewards by their recent mean and spread.
 
     Differences in profit shrink by orders of magnitude as exploration fades, and a fixed scale
-    would lose them. `rate` is the weight of the newest batch.
+    would lose them. Rewards are `[copies]`, or `[copies, firms]` with a scale for each firm.
+    `rate` is the weight of the newest batch.
     """
 
-    def __init__(self, rate: float) -> None:
+    def __init__(self, rate: float, firms: int = 1) -> None:
         self._rate, self._batches = rate, 0
-        self._mean: Floats = np.zeros(())
-        self._spread: Floats = np.zeros(())
+        self._mean, self._spread = np.zeros((2, firms))
 
     def __call__(self, rewards: Floats) -> Floats:
         """Take in a batch, and scale it."""
         self._batches += 1
         # A small batch has no spread of its own, so it is pooled with earlier ones.
         rate = max(self._rate * min(len(rewards) / 64, 1.0), 1 / self._batches)
-        # One freak round must not set the scale for long.
-        reach = np.where(self._spread > 0, 100 * self._spread, np.inf)
-        rewards = np.clip(rewards, self._mean - reach, self._mean + reach)
-        self._mean = self._mean + rate * (rewards.mean(axis=0) - self._mean)
-        spread = np.sqrt(((rewards - self._mean) ** 2).mean(axis=0))
-        self._spread = self._spread + rate * (spread - self._spread)
-        return self.scale(rewards)
+        return self.scale(rewards, rate)
 
-    def scale(self, rewards: Floats) -> Floats:
-        spread = np.where(self._spread > 0, self._spread, 1.0)
-        scaled: Floats = np.clip((rewards - self._mean) / spread, -10, 10)
-        return scaled
+    def scale(self, rewards: Floats, rate: float = 0.0) -> Floats:
+        scaled = np.array(rewards.T, np.float64, order="C", ndmin=2)
+        _standardise(scaled, self._mean, self._spread, rate)
+        return scaled.T.reshape(rewards.shape)
+
+
+@kernel
+def _standardise(rewards: Floats, means: Floats, spreads: Floats, rate: float) -> None:
+    """Move each firm's mean and spread towards those of its row, and scale the row in place."""
+    firms, copies = rewards.shape
+    for i in range(firms):
+        # One freak round must not set the scale for long.
+        reach, total, squares = 100 * spreads[i] if spreads[i] else np.inf, 0.0, 0.0
+        for k in range(copies):
+            rewards[i, k] = min(max(rewards[i, k], means[i] - reach), means[i] + reach)
+            total += rewards[i, k]
+        means[i] += rate * (total / copies - means[i])
+        for k in range(copies):
+            rewards[i, k] -= means[i]
+            squares += rewards[i, k] * rewards[i, k]
+        spreads[i] += rate * (np.sqrt(squares / copies) - spreads[i])
+        factor = 1 / spreads[i] if spreads[i] else 1.0
+        for k in range(copies):
+            rewards[i, k] = min(max(rewards[i, k] * factor, -10.0), 10.0)

@@ -58,6 +58,7 @@ class Transition:
     """One round in every copy, as one firm met it. Arrays have a row per copy.
 
     Attributes:
+        action: `[copies]` where the firm's action is one number, and else `[copies, numbers]`.
         next_observation: what follows from this round, even where it ends an episode.
         truncated: whether it does end one.
         restart: what the next `act` will be shown: the new episode's first observation where one
@@ -129,6 +130,11 @@ class Agent:
     def check_budget(cls, settings: Settings, steps: int, num_envs: int) -> None:
         """Raise an `InputError` if, with these settings, the run would end before any update."""
 
+    @classmethod
+    def also_told(cls, settings: Settings) -> str:
+        """For the report: what these settings give it beyond its observations and rewards."""
+        return ""
+
     def act(self, observation: Floats32, explore: bool) -> ArrayLike:
         """An action in [-1, 1] for each row. Without `explore`, the agent must not change."""
         raise NotImplementedError
@@ -155,8 +161,9 @@ class Team(Agent):
     """One agent for all the firms that a line-up gives it: for shared policies, central critics.
 
     Its arrays have an axis for those firms, in the order of `seats`, after the one for copies:
-    `act` takes `[copies, firms, features]` and returns `[copies, firms]`, and a transition's
-    rewards are `[copies, firms]`. `truncated` stays `[copies]`. `seat` is the first of `seats`.
+    `act` takes `[copies, firms, features]`, and a transition's rewards are `[copies, firms]`.
+    Actions are `[copies, numbers]`, with the firms' numbers side by side: under the `slope` format,
+    one each. `truncated` stays `[copies]`. `seat` is the first of `seats`.
     """
 
     def __init__(self, seats: Sequence[Seat], **settings: object) -> None:
@@ -170,7 +177,7 @@ class InformedAgent(Agent):
     num_envs = 1
     information: ClassVar[str] = "the whole market"
 
-    def opening_bid(self) -> float | None:
+    def opening_bid(self) -> Floats | float | None:
         """Its bid before any round, if it has one."""
         return None
 
@@ -192,7 +199,7 @@ def make_seat(
 ) -> Seat:
     """The seat of one of the firms in `scales`."""
     own = scales.for_firm(firm)
-    actions = spaces.Box(-1.0, 1.0, (1,), np.float32)
+    actions = spaces.Box(-1.0, 1.0, (own.sizes[0],), np.float32)
     return Seat(
         firm, layout.space(), actions, own, num_envs, steps, discount, seed, layout, baseline
     )

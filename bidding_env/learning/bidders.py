@@ -22,17 +22,17 @@ def own_part(agent: Agent, values: NDArray[Number]) -> NDArray[Number]:
 
 
 def ask(agent: Agent, observation: Floats32, explore: bool) -> Floats:
-    """The agent's actions for its own part of the observations, as `[copies, its firms]`."""
-    shape = len(observation), len(seats_of(agent))
+    """The agent's actions for its own part of the observations, as `[copies, numbers]`."""
+    rows, numbers = len(observation), sum(seat.scales.sizes[0] for seat in seats_of(agent))
     action = np.asarray(agent.act(observation, explore), dtype=np.float64)
-    # A team's array with a row per firm has the right size, and reshaping would scramble it.
-    if action.size != shape[0] * shape[1] or (shape[1] > 1 and len(action) != shape[0]):
-        each = f", with a column for each of its {shape[1]} firms" if shape[1] > 1 else ""
+    # An array with a row per firm or plant has the right size, and reshaping would scramble it.
+    if action.size != rows * numbers or (numbers > 1 and len(action) != rows):
+        wanted = f"an array of shape {(rows, numbers)}" if numbers > 1 else "one per row"
         raise InputError(
-            f"{type(agent).__name__}.act returned {action.size} action(s) for {shape[0]} "
-            f"observations; return one per row{each}"
+            f"{type(agent).__name__}.act returned {action.size} action(s) for {rows} observations, "
+            f"in the shape {action.shape}; return {wanted}"
         )
-    return action.reshape(shape)
+    return action.reshape(rows, numbers)
 
 
 def probe(agent: Agent) -> Floats:

@@ -9,6 +9,7 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
+from ..arrays import Floats
 from ..envs.engine import Engine
 from ..envs.rivals import Rivals, find_rivals
 from ..errors import InputError, import_named, install_hint, number, unknown
@@ -16,23 +17,29 @@ from .agent import Agent, InformedAgent, Seat, Settings, Team
 
 ENTRY_POINTS = "bidding_env.agents"
 
-PlayerLike: TypeAlias = str | type[Agent] | float
+PlayerLike: TypeAlias = str | type[Agent] | float | Sequence[float]
 LineupLike: TypeAlias = PlayerLike | Sequence[PlayerLike]
 
 _PLUS = re.compile(r"(?<![\d.][eE])\+|\+(?!\d)")  # but not the one in 1e+3
 
 
 class FixedBid(InformedAgent):
-    """Makes the same bid in every round. A line-up names it by that bid."""
+    """Makes the same bid in every round. A line-up names it by that bid: `150`, or `15/70`."""
 
-    defaults: ClassVar[Settings] = {"bid": 0.0}
+    defaults: ClassVar[Settings] = {"bid": [0.0]}
     information = "nothing: its bid is fixed"
 
-    def opening_bid(self) -> float:
-        return float(self.settings["bid"])
+    def opening_bid(self) -> Floats:
+        return np.array(self.settings["bid"], np.float64, ndmin=1)
 
     def join(self, engine: Engine) -> Rivals:
-        return find_rivals([self.opening_bid()], engine, np.array([self.seat.firm]))
+        bid, market, firm = self.opening_bid(), engine.market, self.seat.firm
+        if len(bid) != (wanted := len(self.seat.scales.top)):
+            raise InputError(
+                f"the fixed bid of {market.names[firm]!r} has {len(bid)} number(s); give {wanted}, "
+                f"as a list or joined by /: {market.auction.format.layout}"
+            )
+        return find_rivals(bid, engine, np.array([firm]))
 
 
 @dataclass(frozen=True)
@@ -50,12 +57,14 @@ class Entry:
         if isinstance(player, str):
             name = player.strip()
             try:
-                player = float(name)
+                player = [float(part) for part in name.split("/")]
             except ValueError:
                 return cls(name, find_agent(name), {})
-        if isinstance(player, numbers.Real):
-            bid = number("a fixed bid in the line-up", player)
-            return cls(np.format_float_positional(bid, trim="-"), FixedBid, {"bid": bid})
+        parts = list(player) if isinstance(player, Sequence | np.ndarray) else [player]
+        if parts and all(isinstance(part, numbers.Real) for part in parts):
+            bid = [number("a fixed bid in the line-up", part) for part in parts]
+            name = "/".join(np.format_float_positional(part, trim="-") for part in bid)
+            return cls(name, FixedBid, {"bid": bid})
         raise InputError(
             f"the line-up holds {player!r}; give an agent's name, a subclass of bidding_env.Agent "
             "or a fixed bid"

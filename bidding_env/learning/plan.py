@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from ..auction.mechanisms import MechanismLike
-from ..envs.engine import OBSERVATIONS, Engine
+from ..envs.engine import Engine
+from ..envs.observation import OBSERVATIONS
+from ..envs.scales import Scales
 from ..errors import InputError, choice, integer, number, unknown
 from ..model.market import Market
 from .agent import Agent, InformedAgent, Settings, Team
@@ -83,6 +85,7 @@ class Plan:
         names, classes: of each firm's agent.
         settings: for each name.
         steps: how many times every copy of the market plays a round.
+        rounds_given: whether the user set the budget. If not, a stopping rule may overrun it.
         baselined: for each firm, whether it is granted the baseline that it asks for.
     """
 
@@ -95,6 +98,7 @@ class Plan:
     discount: float
     observe: str
     baselined: list[bool]
+    rounds_given: bool
 
     @classmethod
     def of(cls, lineup: LineupLike, firms: int, training: Training) -> "Plan":
@@ -118,6 +122,7 @@ class Plan:
             settings=settings,
             steps=steps,
             num_envs=num_envs,
+            rounds_given=training.rounds is not None,
             discount=training.discount,
             observe=training.observe or ("bids" if training.discount else "demand"),
             baselined=[_gets_baseline(entry.kind, training) for entry in entries],
@@ -127,17 +132,33 @@ class Plan:
     def learns(self) -> bool:
         return not all(issubclass(kind, InformedAgent) for kind in self.classes)
 
+    def check_market(self, market: Market) -> None:
+        """Refuse a learner of one number at a firm whose action has several."""
+        sizes = Scales.of(market).sizes
+        for name, kind, firm, size in zip(
+            self.names, self.classes, market.firms, sizes, strict=True
+        ):
+            if size > 1 and not (kind.vector_actions or issubclass(kind, InformedAgent)):
+                raise InputError(
+                    f"the agent {name} chooses one number, but under the bid format "
+                    f"{market.bid_format} the firm {firm.name!r} needs one for each of its {size:,} "
+                    "plants; use an agent that has vector_actions, such as policy-gradient, ippo or "
+                    "ppo, or the bid format slope"
+                )
+
     def engine(self, market: Market, mechanism: MechanismLike) -> Engine:
         """The copies of the market to train in."""
         return Engine(market, mechanism, self.num_envs, observe=self.observe)
 
-    def information(self) -> dict[str, str]:
+    def information(self, market: Market | None = None) -> dict[str, str]:
         """What each kind of agent is given, in words."""
         sees = {
             "demand": "the coming demand",
             "public": "the coming demand, the last price, and its own last bid and share",
             "bids": "the coming demand, the last price, its own last share, and all last bids",
         }[self.observe]
+        if market is not None and market.availability is not None:
+            sees = f"the MW available to it and to all firms, {sees}"
         told = {}
         for name, kind, baselined in zip(self.names, self.classes, self.baselined, strict=True):
             if issubclass(kind, InformedAgent):
@@ -147,6 +168,8 @@ class Plan:
             if baselined:
                 told[name] += ", and" if kind.separates_baseline else ", less"
                 told[name] += " what its bid without exploration would have earned that round"
+            if more := kind.also_told(self.settings[name]):
+                told[name] += f"; {more}"
         return told
 
     def sharing(self) -> str:

@@ -24,6 +24,7 @@ from .lineup import Entry, FixedBid, seat_agents
 
 FORMAT = 2
 _INDEX = "policies.json"
+_FIT_OF_FORMAT_1 = {"bid format": [0.0, 0.0], "use of availability": [0.0]}  # it stored neither
 
 
 class _Budget(TypedDict):
@@ -102,9 +103,13 @@ class Policies:
             )
 
     def bids(self, observations: Floats32, firms: Sequence[int] | None = None) -> Floats:
-        """The bids, without exploration, for `observations[markets, all firms, features]`."""
+        """The bids, without exploration, for `observations[markets, all firms, features]`.
+
+        They are those of `firms`, by default all, side by side.
+        """
         chosen = list(range(len(self.agents)) if firms is None else firms)
-        actions, fixed = np.zeros(observations.shape[:2]), {}
+        scales, fixed = self._scales, {}
+        actions = np.zeros((len(observations), sum(scales.sizes)))
         for agent in distinct(self.agents[firm] for firm in chosen):
             firm = agent.seat.firm
             if isinstance(agent, FixedBid):
@@ -116,11 +121,12 @@ class Policies:
                 )
             else:
                 own = own_part(agent, observations[:, :, : agent.seat.observation_space.shape[0]])
-                actions[:, [seat.firm for seat in seats_of(agent)]] = ask(agent, own, False)
-        bids = self._scales.to_bid(actions)
+                slots = np.r_[tuple(scales.slots[seat.firm] for seat in seats_of(agent))]
+                actions[:, slots] = ask(agent, own, False)
+        bids = scales.to_bid(actions)
         for firm, bid in fixed.items():
-            bids[:, firm] = bid
-        return bids[:, chosen]
+            bids[:, scales.columns[firm]] = bid
+        return bids[:, scales.columns_of(chosen)]
 
     def __call__(self, view: RivalView) -> Floats:
         return self.bids(view.observations, view.firms.tolist())
@@ -212,9 +218,11 @@ def _load_agents(root: Path, index: _Index, market: Market) -> list[Agent]:
 
 def _fit(market: Market) -> dict[str, list[float]]:
     """What gives a policy's observations and actions their meaning."""
-    scales, load = Scales.of(market), market.load
+    scales, load, kind = Scales.of(market), market.load, market.auction.format
     return {
         "number of firms": [len(market.firms)],
+        "bid format": [float(kind.by_plant), float(kind.free_slopes)],
+        "use of availability": [float(market.availability is not None)],
         "demand": [market.demand, load.mean, load.reach] if load else [market.demand],
         "costs, capacities or price cap": [*scales.top, *scales.knee, *scales.price],
         "use of an online phi": [float(market.phi == "online")],
@@ -223,7 +231,8 @@ def _fit(market: Market) -> dict[str, list[float]]:
 
 def _refuse_misfit(fit: Mapping[str, list[float]], market: Market) -> None:
     for name, now in _fit(market).items():
-        if len(now) != len(fit[name]) or not np.allclose(now, fit[name], rtol=1e-9, atol=0):
+        old = {**_FIT_OF_FORMAT_1, **fit}[name]
+        if len(now) != len(old) or not np.allclose(now, old, rtol=1e-9, atol=0):
             raise InputError(
                 f"the policies do not fit the market {market.name!r}, which differs from theirs in "
                 f"its {name}; use the market that they were trained in"

@@ -9,8 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ..auction.settlement import Settlement, deviation_profits
 from ..envs.engine import Engine
-from ..envs.observation import Layout
 from ..envs.streams import Streams
+from . import tabular
 from .agent import InformedAgent, Team, Transition, distinct, make_seat, seats_of
 from .bidders import Bidders, own_part, probe
 from .lineup import seat_agents
@@ -30,7 +30,7 @@ class Player:
 
 
 class Trainer:
-    """The agents of one run. It knows no equilibrium, so none can reach them through it.
+    """The agents of one run. No equilibrium reaches them, unless their record says so.
 
     Attributes:
         agents: one per firm; a team appears once for each of its firms.
@@ -41,12 +41,12 @@ class Trainer:
         self.engine, self.plan, self.env_seconds = engine, plan, 0.0
         engine.seed(Streams.key(rng, engine.num_envs))
         seeds = rng.choice(2**31, len(plan.names), replace=False).tolist()
-        layout = Layout.of(engine.market, engine.observe)
+        plan.check_market(engine.market)
         seats = [
             make_seat(
                 firm,
                 engine.scales,
-                layout,
+                engine.layout,
                 num_envs=engine.num_envs,
                 steps=plan.steps,
                 discount=plan.discount,
@@ -57,6 +57,7 @@ class Trainer:
         ]
         settings = [plan.settings[name] for name in plan.names]
         self.agents = seat_agents(plan.names, plan.classes, settings, seats)
+        self._table = tabular.seat(self.agents, engine, plan)
         self.players = [
             Player(name, not isinstance(agent, InformedAgent), agent.grid)
             for name, agent in zip(plan.names, self.agents, strict=True)
@@ -79,7 +80,7 @@ class Trainer:
     def with_opening_bids(self, bids: Floats) -> Floats:
         """`bids`, after writing into it the bids with which rule-following firms open."""
         for firm, bid in self._opening_bids.items():
-            bids[:, firm] = bid
+            bids[:, self.engine.scales.columns[firm]] = bid
         return bids
 
     def checkpoints(self) -> Iterator[int]:
@@ -87,6 +88,9 @@ class Trainer:
         steps = self.plan.steps
         pauses = set(np.linspace(0, steps, CHECKPOINTS + 1).round().astype(int).tolist())
         self._untrained = [probe(agent) for agent in self._bidders.learners]
+        if self._table:
+            yield from self._table.checkpoints()
+            return
         for step in range(1, steps + 1):
             self._step()
             if step in pauses:
@@ -95,13 +99,13 @@ class Trainer:
     def _step(self) -> None:
         """Play one round in every copy, and show each learner its part of it."""
         engine, bidders = self.engine, self._bidders
-        before = engine.observations
+        before, available = engine.observations, engine.available
         actions = bidders.actions(bidders.learners, explore=True)
         unexplored = bidders.actions(self._with_baseline, explore=False)
         started = time.perf_counter()
         bids = bidders.place(bidders.learners, actions, bidders.ruled_bids())
         settled, rewards, ended = engine.step(bids)
-        baselines = self._baselines(settled, bids, unexplored) if unexplored else None
+        baselines = self._baselines(settled, bids, unexplored, available) if unexplored else None
         after = engine.observations
         restart = engine.reset() if ended else after
         self.env_seconds += time.perf_counter() - started
@@ -111,10 +115,11 @@ class Trainer:
                 baseline = own_part(agent, baselines)
                 if not agent.separates_baseline:
                     reward, baseline = reward - baseline, None
+            one_number = action.shape[1] == 1 and not isinstance(agent, Team)
             agent.learn(
                 Transition(
                     observation=own_part(agent, before),
-                    action=action.copy() if isinstance(agent, Team) else action[:, 0].copy(),
+                    action=(action[:, 0] if one_number else action).copy(),
                     reward=reward,
                     next_observation=own_part(agent, after),
                     truncated=np.full(engine.num_envs, ended > 0),
@@ -123,12 +128,14 @@ class Trainer:
                 )
             )
 
-    def _baselines(self, settled: Settlement, bids: Floats, unexplored: list[Floats]) -> Floats:
+    def _baselines(
+        self, settled: Settlement, bids: Floats, unexplored: list[Floats], available: Floats | None
+    ) -> Floats:
         """The reward of each firm, had it alone not explored in the round just played."""
         engine, clearing = self.engine, settled.clearing
         instead = self._bidders.place(self._with_baseline, unexplored, bids.copy())
         profits = deviation_profits(
-            engine.market, engine.mechanism, bids, instead, clearing.demand, clearing.phi
+            engine.market, engine.mechanism, bids, instead, clearing.demand, clearing.phi, available
         )
         return profits * engine.reward_scale
 
