@@ -60,7 +60,9 @@ def solve(
 
 def show_what_was_read(market: "Market", as_json: bool) -> None:
     """Before any slow work, so that a misread file can be stopped at once."""
-    lines = [repr(market)]
+    from ..readers import summarise
+
+    lines = summarise(market).lines()
     if as_json:
         notice(*lines)
     else:

@@ -21,19 +21,20 @@ if TYPE_CHECKING:
     from ..studies.workers import Workers
 
 
-def _option(group: str, metavar: str | None, text: str, *flags: str) -> object:
+def option(group: str, metavar: str | None, text: str, *flags: str) -> object:
+    """An option that `--help` lists under the heading `group`."""
     return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel=group)
 
 
 _RUNS, _TRAINING, _WORK = "What to run", "Training", "Where to work and write"
 Out = Annotated[
     Path | None,
-    _option(_WORK, "DIR", "The results' folder; by default one under results/. It may grow."),
+    option(_WORK, "DIR", "The results' folder; by default one under results/. It may grow."),
 ]
-Jobs = Annotated[int | None, _option(_WORK, "N", "Runs at a time; by default one per core.")]
-Scheduler = Annotated[str | None, _option(_WORK, "ADDRESS", "Use this Dask scheduler's workers.")]
+Jobs = Annotated[int | None, option(_WORK, "N", "Runs at a time; by default one per core.")]
+Scheduler = Annotated[str | None, option(_WORK, "ADDRESS", "Use this Dask scheduler's workers.")]
 TensorBoard = Annotated[
-    bool, _option(_WORK, None, "Also write the curves for TensorBoard.", "--tensorboard")
+    bool, option(_WORK, None, "Also write the curves for TensorBoard.", "--tensorboard")
 ]
 
 
@@ -42,7 +43,7 @@ def run(
     market: "Market",
     agents: Annotated[
         str | None,
-        _option(
+        option(
             _RUNS,
             "LIST",
             "Line-ups, separated by commas; by default best-response,ppo. Each is one agent for "
@@ -53,36 +54,36 @@ def run(
     ] = None,
     mechanism: Annotated[
         str | None,
-        _option(
+        option(
             _RUNS,
             "LIST",
             "Mechanisms, separated by commas; by default uniform,recovery. Others: vcg, "
             "pay-as-bid, mitigation, or module:name.",
         ),
     ] = None,
-    seeds: Annotated[int, _option(_RUNS, "N", "Runs of each line-up under each mechanism.")] = 3,
+    seeds: Annotated[int, option(_RUNS, "N", "Runs of each line-up under each mechanism.")] = 3,
     rounds: Annotated[
-        int | None, _option(_TRAINING, "N", "Rounds of training, over all copies of the market.")
+        int | None, option(_TRAINING, "N", "Rounds of training, over all copies of the market.")
     ] = None,
     num_envs: Annotated[
-        int | None, _option(_TRAINING, "N", "Copies of the market played at once.")
+        int | None, option(_TRAINING, "N", "Copies of the market played at once.")
     ] = None,
     discount: Annotated[
-        float, _option(_TRAINING, "X", "0 for myopic firms, 0.95 for patient ones.")
+        float, option(_TRAINING, "X", "0 for myopic firms, 0.95 for patient ones.")
     ] = 0.0,
     observe: Annotated[
         str | None,
-        _option(_TRAINING, "NAME", "demand (default if myopic), public, or bids (if patient)."),
+        option(_TRAINING, "NAME", "demand (default if myopic), public, or bids (if patient)."),
     ] = None,
     baseline: Annotated[
-        bool, _option(_TRAINING, None, "Grant learners the noise reduction that they ask for.")
+        bool, option(_TRAINING, None, "Grant learners the noise reduction that they ask for.")
     ] = True,
     tolerance: Annotated[
-        float, _option(_TRAINING, "X", "The bid error up to which play is at an equilibrium.")
+        float, option(_TRAINING, "X", "The bid error up to which play is at an equilibrium.")
     ] = 0.02,
     settings: Annotated[
         list[str] | None,
-        _option(_TRAINING, "SETTING", "An agent's, as ppo.n_epochs=8. May be repeated.", "--set"),
+        option(_TRAINING, "SETTING", "An agent's, as ppo.n_epochs=8. May be repeated.", "--set"),
     ] = None,
     out: Out = None,
     jobs: Jobs = None,
@@ -103,7 +104,7 @@ def run(
 
     workers, count = Workers(jobs), integer("--seeds", seeds, 1, MAX_RUNS)
     training = Training(
-        rounds, num_envs, discount, observe, baseline, tolerance, _settings(settings or [])
+        rounds, num_envs, discount, observe, baseline, tolerance, read_settings(settings or [])
     )
     study = Study(
         {market.name: market},
@@ -155,7 +156,7 @@ def _default_agents() -> str:
     return "best-response,policy-gradient"
 
 
-def _settings(assignments: list[str]) -> dict[str, dict[str, object]]:
+def read_settings(assignments: list[str]) -> dict[str, dict[str, object]]:
     from ..studies.study_file import read_toml
 
     settings: dict[str, dict[str, object]] = {}

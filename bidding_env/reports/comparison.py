@@ -33,7 +33,11 @@ def comparison(groups: Sequence[Group]) -> Panels:
 def _panel(
     groups: Sequence[Group], title: str, draw: Callable[[Axes, list[list[Run]]], None]
 ) -> Plot:
-    with drawing(size=(PANEL[0], 0.7 + _ROW_INCHES * len(groups))) as (figure, [[axes]]):
+    height = 0.6 + _ROW_INCHES * len(groups)
+    with drawing(size=(PANEL[0], height)) as (figure, [[axes]]):
+        # The same margins in every panel, so that their rows line up.
+        figure.set_layout_engine("none")
+        figure.subplots_adjust(0.04, 0.3 / height, 0.94, 1 - 0.3 / height)
         draw(axes, [group.runs for group in groups])
         for row, name in enumerate(labels([group.title for group in groups], 50)):
             axes.axhline(row, color="#d7dbdf", linewidth=0.8, zorder=0)
@@ -45,7 +49,6 @@ def _panel(
                 textcoords="offset points",
                 fontsize=8.5,
                 bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.6},
-                in_layout=False,
             )
         axes.set(yticks=[], ylim=(len(groups) - 0.7, -0.7))
         axes.set_title(title, loc="left", fontweight="bold")

@@ -9,6 +9,7 @@ from ..studies.merit_order import SupplyCurve
 from ..studies.store import read_record, write_file
 from ..wording import money, number, percent
 from .markets import (
+    OUTCOME_COLUMNS,
     cut_note,
     equilibrium_blocks,
     firms_table,
@@ -86,9 +87,11 @@ def market_answer(solved: Solved) -> str:
 
 def market_sections(solved: Solved, title: str = "", folded: bool = False) -> list[Section]:
     cut = cut_note(solved.firms, _MOST_ROWS)
-    read: list[Block] = [market_summary(solved), market_power(solved), Findings(solved.notes), cut]
+    files = solved.market.read.lines() if solved.market.read else []
+    read: list[Block] = [market_summary(solved), Findings([*files, *solved.notes])]
+    read += [market_power(solved), cut]
     read += [firms_table(solved, _MOST_ROWS), merit_order_plot(solved)]
-    truth: list[Block] = [cut, *equilibrium_blocks(solved, _MOST_ROWS)]
+    truth: list[Block] = [cut, *equilibrium_blocks(solved, _MOST_ROWS), OUTCOME_COLUMNS]
     if solved.market.network:
         truth.append(bus_price_plot(solved.market.network, found_outcomes(solved)))
     return [

@@ -22,6 +22,12 @@ ACCOUNTS = {
 _MOST_FIRM_COLUMNS = 3
 
 
+OUTCOME_COLUMNS = (
+    "Gain is what a firm could add by deviating alone. The Lerner index is 1 less marginal cost "
+    "over price, and the modified one first takes the transfer's slope off the marginal cost."
+)
+
+
 def largest(weights: Iterable[float], most: int) -> list[int]:
     """The positions of the `most` largest weights, in their own order."""
     return sorted(np.argsort(-np.array(list(weights)), kind="stable")[:most].tolist())

@@ -1,7 +1,8 @@
 """What a study found, as tables."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from ..judging.run import Run
@@ -11,10 +12,10 @@ from ..wording import money, number, percent
 from .page import Cell, Table
 
 STATISTICS = (
-    "Over seeds, an error or a loss in a table is the interquartile mean: the mean without the lowest and the highest "
-    f"quarter, rounded down, of the seeds. From {FEWEST_FOR_INTERVAL} seeds up, square brackets "
-    "hold a 95% interval: Wilson's for a share, and an expanded percentile bootstrap for a mean. "
-    "With fewer, no interval would hold, and round brackets hold the seeds' own figures."
+    "In the tables, an error or a loss over seeds is the interquartile mean: the mean without the "
+    f"lowest and the highest quarter, rounded down, of the seeds. From {FEWEST_FOR_INTERVAL} seeds "
+    "up, square brackets hold a 95% interval: Wilson's for a share, and an expanded percentile "
+    "bootstrap for a mean. With fewer, no interval would hold, so the seeds themselves are shown."
 )
 
 
@@ -67,6 +68,8 @@ def distance_table(results: Results) -> Table:
         "learners always took the best single action. Rounds: the median, over the seeds that got "
         "there, from which the error stayed within the tolerance."
     )
+    if any(1 < len(group.runs) < FEWEST_FOR_INTERVAL for group in results.groups):
+        caption = f"Round brackets hold each seed's figure. {caption}"
     header = ["", "Bid error", "Untrained", "Best constant", "Rounds", "Seconds"]
     return Table(header, rows, caption)
 
@@ -79,15 +82,20 @@ def effects_table(results: Results) -> Table:
         rows.append(
             [
                 group.title,
-                estimate(summary.price_error, percent),
-                estimate(summary.efficiency_loss, percent),
-                estimate(summary.nash_conv, partial(money, scale=scale, digits=3)),
-                estimate(summary.excess_profit, percent),
+                _brief(summary.price_error, percent),
+                _brief(summary.efficiency_loss, percent),
+                _brief(summary.nash_conv, partial(money, scale=scale, digits=3)),
+                _brief(summary.excess_profit, percent),
             ]
         )
     varies = any(run.levels for run in results.runs)
     caption = "Each run counts at the level of demand where its bid error is largest." * varies
     return Table(["", "Price error", "Efficiency loss", "NashConv", "Excess profit"], rows, caption)
+
+
+def _brief(figure: Estimate, shown: Callable[[float], str]) -> str:
+    """Without the seeds' own figures, which the table of every run has."""
+    return estimate(replace(figure, values=[]), shown)
 
 
 def levels_table(runs: Sequence[Run]) -> Table:
@@ -122,7 +130,9 @@ def runs_table(results: Results) -> Table:
             "yes" if run.at_least_cost else "no",
             *map(percent, (run.bid_error, run.nash_error, run.efficient_error)),
             run.average.price,
-            percent(run.efficiency_loss),
+            *map(percent, (run.price_error, run.efficiency_loss, run.excess_profit)),
+            money(run.nash_conv, run.average.consumer_payment, 3),
+            money(run.typical.operator_payment, run.typical.consumer_payment, 3),
             run.rounds or None,
             number(run.seconds, 2),
         ]
@@ -130,7 +140,8 @@ def runs_table(results: Results) -> Table:
         for run in group.runs
     ]
     header = ["", "Verdict", "Seed", "At equilibrium", "At least cost", "Bid error", "From Nash"]
-    header += ["From efficient", "Price", "Efficiency loss", "Rounds", "Seconds"]
+    header += ["From efficient", "Price", "Price error", "Efficiency loss", "Excess profit"]
+    header += ["NashConv", "Operator pays", "Rounds", "Seconds"]
     return Table(header, rows, "The price is at the market's own demand.", text_columns=2)
 
 

@@ -16,7 +16,14 @@ from . import run_tables
 from .comparison import comparison
 from .exports import write_tables
 from .market_page import bus_price_plot, market_sections, merit_order_plot
-from .markets import congestion, cut_note, market_summary, offers_table, outcome_table
+from .markets import (
+    OUTCOME_COLUMNS,
+    congestion,
+    cut_note,
+    market_summary,
+    offers_table,
+    outcome_table,
+)
 from .page import Block, Findings, Panels, Section, render_page
 from .training_plots import error_plot, held_out_plots, profit_plot, training_plots
 from .verdicts import DEFINITIONS, headline, verdict_sentences
@@ -115,7 +122,7 @@ def _overview(groups: list[Group]) -> Section:
         game = ", ".join(filter(None, (group.market, group.variant, group.mechanism)))
         games.setdefault(game, {})[group.agents] = group.runs
     plots = [error_plot(lineups, game) for game, lineups in list(games.items())[:_MOST_GAMES]]
-    caption = "The median seed, with a band from the 10th to the 90th percentile."
+    caption = "The median seed, with a band from the lowest to the highest."
     if len(games) > _MOST_GAMES:
         caption += f" The first {_MOST_GAMES} of {len(games)} games are shown; curves.csv has all."
     return Section("Bid error over training", [Panels([x for x in plots if x], caption)])
@@ -123,6 +130,11 @@ def _overview(groups: list[Group]) -> Section:
 
 def _method(results: Results) -> Section:
     sharing = dict.fromkeys(run.sharing for run in results.runs)
-    blocks: list[Block] = [run_tables.agents_table(results), *sharing, *DEFINITIONS]
+    blocks: list[Block] = [
+        run_tables.agents_table(results),
+        *sharing,
+        *DEFINITIONS,
+        OUTCOME_COLUMNS,
+    ]
     blocks += [run_tables.STATISTICS] * any(group.seeds > 1 for group in results.groups)
     return Section("Method", [*blocks, *run_tables.versions_used(results)])

@@ -41,7 +41,7 @@ def training_plots(runs: Sequence[Run], solved: Solved) -> Panels:
     plots = [_bid_plot(runs, solved, shown), _price_plot(runs, solved)]
     if error := error_plot({"Bid error": runs}):
         plots.append(error)
-    seeds = ": the median seed, with a band from the 10th to the 90th percentile" * (len(runs) > 1)
+    seeds = ": the median seed, with a band from the lowest to the highest" * (len(runs) > 1)
     cut = f" The {len(shown)} largest firms are shown." * (len(shown) < len(solved.firms))
     return Panels(
         plots,
@@ -65,7 +65,7 @@ def _stacked(
 
 
 def _band(axes: Axes, rounds: Floats, values: Floats, k: int, name: str) -> None:
-    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9], axis=0)
+    low, middle, high = np.quantile(values, [0.0, 0.5, 1.0], axis=0)
     style = line_style(k)
     axes.fill_between(rounds, low, high, color=style["color"], alpha=0.18, linewidth=0)
     axes.plot(rounds, middle, label=name, **style)

@@ -10,6 +10,7 @@ from ..equilibria.solve import Equilibria, solve
 from ..model.demand import LoadProfile
 from ..model.market import Market
 from ..progress import working
+from ..readers.summary import Summary, summarise
 from .merit_order import SupplyCurve, true_merit_order
 
 
@@ -69,6 +70,7 @@ class Description:
         pivotal: the firms without which the rest cannot meet demand.
         merit_order: what the firms would supply at their true marginal costs.
         varying_plants: how many have an hourly availability. All else here is at its mean.
+        read: the market's size, and the columns of the files that it came from.
     """
 
     name: str
@@ -91,6 +93,7 @@ class Description:
     bid_format: str = "slope"
     bid_columns: BidColumns | None = None
     varying_plants: int = 0
+    read: Summary | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -126,6 +129,7 @@ def solve_and_describe(market: Market) -> Solved:
         bid_format=market.bid_format,
         bid_columns=BidColumns.of(market),
         varying_plants=len(market.availability or ()),
+        read=summarise(market),
     )
     fields = {x.name: getattr(found, x.name) for x in dataclasses.fields(found) if x.init}
     return Solved(**fields, market=description)

@@ -68,7 +68,7 @@ class Study:
             for mechanism in self.mechanisms:
                 find_mechanism(mechanism, market)
             for lineup, training in itertools.product(self.agents, self.variants.values()):
-                Plan.of(lineup, len(market.firms), training)
+                Plan.of(lineup, len(market.firms), training).check_market(market)
         for training in self.variants.values():
             training.check_settings_apply(list(self.agents))
 

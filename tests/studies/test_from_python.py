@@ -38,7 +38,7 @@ def test_a_failed_run_counts_against_every_share_but_not_in_the_means(results):
     assert summary.at_equilibrium_share.value == summary.found_share.value == pytest.approx(1 / 3)
     assert summary.at_least_cost_share.value == pytest.approx(2 / 3)
     assert summary.bid_error.values == pytest.approx([0.04, 0], abs=1e-5)
-    assert summary.typical.price.value == pytest.approx((10000 / 560 + 120 / 7) / 2)
+    assert summary.typical.price == pytest.approx((10000 / 560 + 120 / 7) / 2)
 
 
 def test_frames_are_tidy(results):
@@ -64,7 +64,10 @@ def test_displays_are_short(results):
 
 
 def test_policies_are_found_from_a_run(results):
-    assert len(load_policies(results.policies_of(results.runs[0]), PAPER).names) == 3
+    assert (
+        load_policies(results.policies_of(results.runs[1]), PAPER).names
+        == [results.runs[1].agents] * 3
+    )
 
 
 def test_mistakes_are_named(results, tmp_path, monkeypatch):

@@ -73,11 +73,11 @@ def _sections(results: Reproduction, tables: dict[str, Table], plots: list[Plot]
         Section("Where the text and our results part", [_findings(results)]),
         Section("Tables 1 to 3", [*published_tables(results).values()]),
         Section("Reaching the equilibrium", [algorithm, *plots[:3]]),
-        Section("Profit, and the effect of φ", [budget, *plots[3:6], tables.switches]),
+        Section("Profit, and the effect of φ", [budget, *plots[3:6], tables["switches"]]),
         Section("The effect of heterogeneity", [*plots[6:], tables["turning-points"]]),
         Section(
             "When best responses converge",
-            [convergence, tables["update-orders"], tables.stability],
+            [convergence, tables["update-orders"], tables["stability"]],
         ),
     ]
 
