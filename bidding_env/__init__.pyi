@@ -37,6 +37,9 @@ from .model.market import Market as Market
 from .model.network import Line as Line
 from .model.network import Network as Network
 from .readers import load_market as load_market
+from .reports.study import StudyResults as StudyResults
+from .reports.study import read_study as read_study
+from .reports.study import run_study as run_study
 from .studies.sensitivity import sweep_cost as sweep_cost
 from .studies.sensitivity import sweep_phi as sweep_phi
 from .studies.stress import stress as stress

@@ -1,6 +1,7 @@
 """Gains in the repeated game, for a user's policies."""
 
 import copy
+import functools
 import sys
 from collections.abc import Mapping, Sequence
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..envs.engine import Engine
-from ..judging.rounds import Conditions, Rounds
+from ..judging.rounds import Conditions
 from ..repeated.gains import RepeatedGains, repeated_gains
 from ..repeated.search import FEWEST_COPIES, Deviate, searched_gains
 from .faces import Value
@@ -16,7 +17,7 @@ from .players import Player, act_together
 from .tapped import Copies
 
 # Copies of a wrapped env step one at a time, so the search has to be smaller than on an engine.
-_MOST_COPIES = 120
+_MOST_COPIES, _MOST_FIRMS = 60, 6
 
 
 class _AtEngine:
@@ -56,13 +57,15 @@ def gains_through_wrappers(
     engine = Copies(env).taps[0].engine
     firms = list(dict.fromkeys([*learners, *range(engine.firms)]))[: _MOST_COPIES // FEWEST_COPIES]
 
+    copies_of = functools.cache(lambda count: Copies(env, count))
+
     def play(deviate: Deviate, count: int, rounds: int) -> Floats:
-        copies = Copies(env, count)
+        copies: Copies = copies_of(count)
         copies.follow(level[np.zeros((1, copies.count), dtype=np.int64)])
         for tap in copies.taps:
             if tap.engine.rounds > 1:  # such an episode is only a cut in a game that goes on
                 tap.engine.rounds = sys.maxsize
-        steps: list[Rounds] = []
+        steps: list[Floats] = []
 
         def act(observations: list[Value]) -> list[Value]:
             # The copies' bids are not known all at once, so a reply answers the last round's.
@@ -76,8 +79,11 @@ def gains_through_wrappers(
         while len(steps) < rounds:
             for player in players:
                 player.start_episode()
-            steps += copies.episode(act, rounds - len(steps))
-        return np.array([(s.revenue - s.cost + s.transfer)[:count] for s in steps[:rounds]])
+            copies.episode(act, rounds - len(steps))
+            steps += copies.profits()
+        return np.array(steps)[:rounds, :count]
 
-    gains = searched_gains(play, engine, discount, firms, _MOST_COPIES // len(firms))
+    gains = searched_gains(
+        play, engine, discount, firms, max(_MOST_COPIES // len(firms), FEWEST_COPIES)
+    )
     return RepeatedGains(gains, exact=[False] * engine.firms)

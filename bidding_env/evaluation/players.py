@@ -1,6 +1,7 @@
 """A user's policy, whatever made it, as something that acts for a list of observations."""
 
 import contextlib
+import functools
 import inspect
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -31,7 +32,8 @@ class Player:
 
     def __init__(self, policy: object, observed: Space, chosen: Space) -> None:
         self.policy, self.chosen = policy, chosen
-        self.name = getattr(policy, "__name__", type(policy).__name__).strip("<>")
+        named = policy.func if isinstance(policy, functools.partial) else policy
+        self.name: str = getattr(named, "__name__", type(named).__name__).strip("<>")
         ask = getattr(policy, "predict", policy)
         if not callable(ask) or isinstance(policy, type):
             raise InputError(
@@ -103,7 +105,7 @@ class Player:
     @contextlib.contextmanager
     def left_as_found(self) -> Iterator[None]:
         """`predict` turns a network's training mode off, and dropout needs it off here too."""
-        network = getattr(self.policy, "policy", self.policy)
+        network: Value = getattr(self.policy, "policy", self.policy)
         layers = list(network.modules()) if hasattr(network, "named_modules") else []
         modes = [layer.training for layer in layers]
         try:

@@ -38,18 +38,21 @@ class Copies:
         rng = np.random.default_rng(0)
         for tap in self.taps:
             rows = None if schedule.rows is None else schedule.rows[:, tap.markets]
+            tap.forced = None
             tap.engine.seed(Streams.key(rng, tap.engine.num_envs))
             tap.engine.follow(schedule.demand[:, tap.markets], rows)
 
-    def episode(self, act: Callable[[list[Value]], list[Value]], most: int) -> list[Rounds]:
-        """Its steps over all markets. A wrapper may play several rounds for each action."""
+    def episode(self, act: Callable[[list[Value]], list[Value]], most: int) -> None:
+        """Play one, which the taps keep. A wrapper may play several rounds for each action."""
         for tap in self.taps:
             tap.played.clear()
         observed = [face.reset() for face in self.faces]
         each = self.seats // len(self.faces)
         for _ in range(most):
             actions = act([observation for part in observed for observation in part])
-            after = [face.step(actions[k * each :][:each]) for k, face in enumerate(self.faces)]
+            after = [
+                face.step(actions[k * each : (k + 1) * each]) for k, face in enumerate(self.faces)
+            ]
             observed = [part for part in after if part is not None]
             if len(observed) < len(after) or len(self.taps[0].played) >= most:
                 break
@@ -57,7 +60,17 @@ class Copies:
             raise InputError(
                 "an episode of env played no round; leave out the wrapper that ends it"
             )
-        return [Rounds.join(step) for step in zip(*(tap.played for tap in self.taps), strict=False)]
+
+    def rounds(self) -> list[Rounds]:
+        """The last episode's steps, each over all markets."""
+        market = self.taps[0].engine.market
+        steps = zip(*(tap.played for tap in self.taps), strict=False)
+        return [Rounds.join([Rounds.of(market, settled) for settled in step]) for step in steps]
+
+    def profits(self) -> list[Floats]:
+        """Only their net profits, which is much quicker."""
+        steps = zip(*(tap.played for tap in self.taps), strict=False)
+        return [np.concatenate([settled.net_profit for settled in step]) for step in steps]
 
 
 class Tap:
@@ -72,7 +85,7 @@ class Tap:
 
     def __init__(self, engine: Engine, first_market: int) -> None:
         self.engine, self.markets = engine, slice(first_market, first_market + engine.num_envs)
-        self.played: list[Rounds] = []
+        self.played: list[Settlement] = []
         self.intended = engine.bids
         self.forced: Floats | None = None
         self._step = engine.step
@@ -83,5 +96,5 @@ class Tap:
         if self.forced is not None:
             bids = np.where(np.isnan(self.forced), bids, self.forced)
         result = self._step(bids)
-        self.played.append(Rounds.of(self.engine.market, result[0]))
+        self.played.append(result[0])
         return result

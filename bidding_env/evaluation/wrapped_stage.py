@@ -114,10 +114,10 @@ class WrappedStage:
         if not (alike and isinstance(chosen, spaces.Discrete) and chosen.n <= _LARGEST_GRID):
             return {}
         self._copies.follow(self._everywhere(level))
-        bids = [
-            self._copies.episode(partial(_all_choose, chosen.start + k), 1)[0].bids[0]
-            for k in range(chosen.n)
-        ]
+        bids = []
+        for choice in range(chosen.n):
+            self._copies.episode(partial(_all_choose, chosen.start + choice), 1)
+            bids.append(self._copies.rounds()[0].bids[0])
         scales = self.engine.scales
         actions = scales.to_action(np.array(bids))
         return {firm: actions[:, scales.slots[firm].start] for firm in self.learners}
@@ -145,7 +145,8 @@ class WrappedStage:
     def _episode(self, most_rounds: int) -> list[Rounds]:
         for player in self.players:
             player.start_episode()
-        return self._copies.episode(partial(act_together, self.players), most_rounds)
+        self._copies.episode(partial(act_together, self.players), most_rounds)
+        return self._copies.rounds()
 
 
 def _game(face: Value) -> tuple[str, str, int | None, str | None]:

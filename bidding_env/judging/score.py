@@ -16,6 +16,7 @@ from .targets import Target, loss_share
 # Best deviations are found for at most this many rounds of a cycle: all of any cycle that can be
 # seen where that is quick, and a sample where it takes a search or a dispatch on a network.
 MOST_ASSESSED, MOST_SEARCHED = 100, 4
+_NEAR_ENOUGH = 1e-3
 
 
 @dataclass(frozen=True)
@@ -88,11 +89,13 @@ def judge_level(target: Target, ending: Ending, tolerance: float, method: str = 
     outcomes = [target.assess(rounds, k, method) for k in spread_evenly(len(rounds), most)]
     content = all(gain_shares(target, o.gains, o).max() <= tolerance for o in outcomes)
     reached = _reached(target, rounds, tolerance) if content else None
-    if content and not reached:
-        # Learners may come to rest near an equilibrium that the solver did not list.
+    # Learners may come to rest near an equilibrium that the solver did not list, or at another
+    # point of a range of them.
+    may_be_nearer = reached is not target.efficient and not target.identified
+    if content and (not reached or (may_be_nearer and target.bid_error(rounds) > _NEAR_ENOUGH)):
         found = refine_equilibrium(target.market, target.mechanism, rounds.bids[-1], rounds.phi[-1])
-        if found and (reached := _reached(target.including(found), rounds, tolerance)):
-            target = target.including(found)
+        if found and (nearer := _reached(target.including(found), rounds, tolerance)):
+            target, reached = target.including(found), nearer
     nearest = reached or target.nearest(rounds)
 
     average, least = rounds.averages(), target.competitive.social_cost
