@@ -10,7 +10,6 @@ import typer
 from .. import progress
 from ..errors import InputError
 from ..readers.options import FLAGS, OPTIONS, Form
-from .output import quiet_for_json
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
@@ -94,10 +93,9 @@ def takes_market(command: Callable[..., None]) -> Callable[..., None]:
         for name, value in options.items():
             if value is not None and (parse := _PARSERS.get(OPTIONS[name].form)):
                 options[name] = parse(MARKET_FLAGS[name], value)
-        with quiet_for_json(given["as_json"]):
-            with progress.working("Reading the market"):
-                market = load_market(source, **options)
-            command(market, **given)
+        with progress.working("Reading the market"):
+            market = load_market(source, **options)
+        command(market, **given)
 
     # Typer learns a command's options from its signature alone.
     own = list(inspect.signature(command).parameters.values())[1:]

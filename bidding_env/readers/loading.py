@@ -15,7 +15,7 @@ from ..model.firm import Firm
 from ..model.market import Market
 from .draft import Draft, Plant, located
 from .formats import read_source
-from .formats.fleet_columns import FLEET_ROLES
+from .formats.fleet import FLEET_ROLES
 from .hourly.combining import read_hours
 from .hourly.load_table import LOAD_ROLES
 from .options import FLAGS, Frame, MarketOptions, Names, Owners, TableSource, is_frame, is_table
@@ -101,7 +101,7 @@ def load_market(
         decimal: `.` or `,`, where no cell settles it.
         date_order: `dmy`, `mdy` or `ymd`, where no cell settles it.
         bid_format: `slope`, `price` or `affine`.
-        availability: a table with a column per plant, or a list of them, matched to the load by time.
+        availability: a table with a column per plant, or a list of them; matched by time.
         availability_unit: `MW`, `share` or `percent`, for columns whose headings state none.
         columns: which column is which, as in `{"capacity": "size (kW)"}`. A unit in brackets is
             optional, and None says that there is no such column.

@@ -1,4 +1,14 @@
+import re
+import shlex
+
 import pytest
+import typer
+from typer.testing import CliRunner
+
+from bidding_env.cli.options import takes_market
+from bidding_env.errors import InputError
+
+_WORD = r"""(?:'[^']*'|"'"|[^\s,;'])+"""
 
 
 @pytest.fixture
@@ -11,3 +21,35 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session")
+def command():
+    """The market that a command would get from these arguments."""
+    app, markets = typer.Typer(), []
+
+    @app.command()
+    @takes_market
+    def keep(market):
+        markets.append(market)
+
+    def command(*arguments):
+        result = CliRunner().invoke(app, [str(x) for x in arguments], catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+        return markets.pop()
+
+    return command
+
+
+@pytest.fixture
+def advice(command):
+    """Expect a refusal, and return the market for each option that it prints, pasted as it is."""
+
+    def advice(*arguments):
+        with pytest.raises(InputError) as refusal:
+            command(*arguments)
+        offered = re.findall(rf"--[a-z-]+ {_WORD}(?: --[a-z-]+ {_WORD})*", str(refusal.value))
+        offered = [text.removesuffix(".") for text in offered if "NAME" not in text]
+        return [command(*arguments, *shlex.split(text)) for text in offered]
+
+    return advice

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from ..draft import Draft
 from ..options import Frame, MarketOptions
-from . import fleet_table, market_file, matpower
+from . import assume, fleet, market_file, matpower, pypsa
 
 
 class Format(Protocol):
@@ -17,7 +17,7 @@ class Format(Protocol):
 
 
 # Whatever none of these recognises is read as a fleet table.
-FORMATS: tuple[Format, ...] = (market_file, matpower)
+FORMATS: tuple[Format, ...] = (market_file, matpower, assume, pypsa)
 
 
 def read_source(source: "Path | Frame", options: MarketOptions) -> Draft:
@@ -25,4 +25,4 @@ def read_source(source: "Path | Frame", options: MarketOptions) -> Draft:
         for known in FORMATS:
             if known.recognises(source):
                 return known.read(source, options)
-    return fleet_table.read(source, options)
+    return fleet.read(source, options)

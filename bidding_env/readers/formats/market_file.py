@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...errors import InputError, choice, unknown
-from ...model.costs import Cost, Flat, PiecewiseLinear, Polynomial, Quadratic
+from ...model.costs import Cost, Flat, Polynomial, Quadratic
 from ...model.firm import Firm
 from ...model.market import MAX_FIRMS, PHI_RULES
 from ...model.network import Line, Network
@@ -15,6 +15,7 @@ from ..draft import Draft, Plant, located
 from ..files import decode, read_bytes
 from ..options import OPTION_NAMES, MarketOptions, beside, paths_from
 from ..ownership import group_name
+from .curves import through_rounded
 
 if TYPE_CHECKING:
     from .market_keys import FirmKeys, Layout, PlantKeys
@@ -133,7 +134,7 @@ def _cost(keys: "PlantKeys") -> Cost:
             + "; ".join(" and ".join(form) for form in _COST_FORMS)
         )
     if keys.points is not None:
-        return PiecewiseLinear(keys.points)
+        return through_rounded(keys.points)
     if keys.marginal_cost is not None:
         return Flat(keys.marginal_cost)
     if keys.coefficients is not None:

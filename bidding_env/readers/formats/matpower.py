@@ -1,8 +1,12 @@
 """MATPOWER cases: a plant per unit in service, and the network if it is asked for."""
 
 import math
+from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from ...errors import InputError, listed, number, unknown
 from ...model.costs import Cost, PiecewiseLinear, Polynomial, Quadratic
@@ -13,6 +17,7 @@ from ..draft import NOT_CONVEX, Draft, Plant, counted, located
 from ..files import decode, read_bytes
 from ..options import MarketOptions
 from ..ownership import group_name
+from .curves import through_rounded
 from .matlab import CaseFile, Matrix
 
 _ISOLATED = 4
@@ -37,10 +42,10 @@ def read(path: Path, options: MarketOptions) -> Draft:
     case = CaseFile(str(path), decode(path, read_bytes(path), options.encoding, guessed))
     table = case.matrix("bus", "the table of buses")
     buses = _buses(table)
-    _add_plants(draft, case, table, buses, options.group_by)
+    drawn = _add_plants(draft, case, table, buses, options.group_by)
     if not all(plant.unit.name.isascii() for plant in draft.plants):
         draft.notes += guessed
-    loads = {name: bus.load for name, bus in buses.items() if bus.connected}
+    loads = {name: bus.load + drawn[name] for name, bus in buses.items() if bus.connected}
     if isolated := [name for name in buses if name not in loads]:
         draft.notes.append(
             f"Left out {counted(len(isolated), 'isolated bus')} (type 4), with any load and "
@@ -52,7 +57,10 @@ def read(path: Path, options: MarketOptions) -> Draft:
             draft.notes.append(f"Shunt conductances draw {shunts:g} MW, which counts as demand.")
             loads = {name: load + buses[name].shunt for name, load in loads.items()}
         lines = _lines(case, buses, draft.notes)
-        with located(path):
+        links = len(case.matrix("dcline", "the table of DC lines").rows) if "dcline" in case else 0
+        if links:
+            draft.notes.append(f"Left out {counted(links, 'DC line')}.")
+        with located(f"{path}, with its {counted(links, 'DC line')} left out" if links else path):
             draft.network = Network(loads, lines)
     elif len(loads) > 1:
         draft.notes.append("The case is cleared as one bus; --network adds its lines.")
@@ -83,7 +91,8 @@ def _bus(table: Matrix, row: int, value: float, buses: dict[str, _Bus]) -> str:
 
 def _add_plants(
     draft: Draft, case: CaseFile, bus_table: Matrix, buses: dict[str, _Bus], group_by: str | None
-) -> None:
+) -> defaultdict[str, float]:
+    """Returns the MW that dispatchable loads, which are listed as units, draw at each bus."""
     gen = case.matrix("gen", "the table of units")
     count = len(gen.rows)
     if count > MAX_FIRMS:
@@ -97,12 +106,14 @@ def _add_plants(
     sites, status, most, least = gen.columns(bus=1, status=8, Pmax=9, Pmin=10)
     at = [_bus(gen, row, site, buses) for row, site in enumerate(sites)]
     names, owners = _names(case, count, draft.notes), _owners(case, bus_table, buses, at, group_by)
-    off, isolated, empty, dropped = [], [], [], set()
+    off, isolated, empty, buyers, dropped = [], [], [], [], set()
     for row, name in enumerate(names):
         if status[row] <= 0:
             off.append(name)
         elif not buses[at[row]].connected:
             isolated.append(name)
+        elif most[row] <= 0 and least[row] < 0:
+            buyers.append(row)
         elif most[row] <= 0:
             empty.append(name)
         else:
@@ -124,6 +135,35 @@ def _add_plants(
         )
     if len(costs.rows) > count:
         draft.notes.append("The costs of reactive power are left out.")
+    drawn = defaultdict[str, float](float)
+    dearest = (
+        max(unit.cost.marginal(min(unit.capacity, 1e9)) for unit, _ in draft.plants)
+        if buyers
+        else 0
+    )
+    firm = [row for row in buyers if _lowest_value(costs.rows[row], least[row]) >= dearest]
+    for row in firm:
+        drawn[at[row]] -= least[row]
+    for rows, fate in (
+        (firm, "counted as demand, since each pays more than the dearest unit costs"),
+        (
+            [row for row in buyers if row not in firm],
+            "left out, since they would not buy at every price",
+        ),
+    ):
+        if rows:
+            sizes = listed([f"{names[row]} ({-least[row]:g} MW)" for row in rows])
+            draft.notes.append(f"Dispatchable loads are {fate}: {sizes}.")
+    return drawn
+
+
+def _lowest_value(row: list[float], least: float) -> float:
+    """What a dispatchable load would pay for its last MW: its cost's slope at `least`."""
+    with np.errstate(all="ignore"), suppress(ValueError, IndexError, ArithmeticError):
+        if row[0] == _PIECEWISE:
+            return (row[7] - row[5]) / (row[6] - row[4])
+        return float(np.polyval(np.polyder(row[4 : 4 + int(row[3])]), least))
+    return -math.inf
 
 
 def _cost(row: list[float], capacity: float) -> tuple[Cost, bool]:
@@ -141,7 +181,7 @@ def _cost(row: list[float], capacity: float) -> tuple[Cost, bool]:
         raise InputError(f"n is {row[3]:g}, which takes {size:g} values, but {len(values)} follow")
     cost: Cost
     if row[0] == _PIECEWISE:
-        cost = PiecewiseLinear(list(zip(values[::2], values[1::2], strict=True)))
+        cost = through_rounded(list(zip(values[::2], values[1::2], strict=True)))
         return cost, not math.isclose(float(cost.total(values[0])), values[1])
     constant, c1, c2, *higher = [*reversed(values), 0.0, 0.0]
     if not any(higher):
@@ -202,6 +242,4 @@ def _lines(case: CaseFile, buses: dict[str, _Bus], notes: list[str]) -> list[Lin
     notes.append("Flows follow the DC approximation, without losses or limits on angles.")
     if off:
         notes.append(f"Left out {counted(off, 'line')} out of service.")
-    if "dcline" in case and (links := len(case.matrix("dcline", "the table of DC lines").rows)):
-        notes.append(f"Left out {counted(links, 'DC line')}.")
     return lines

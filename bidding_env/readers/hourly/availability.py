@@ -89,22 +89,25 @@ def available_mw(
                 f"out: {listed(idle)}."
             )
         if running:
-            mw = _in_mw(source, running, np.array([capacities[name] for name in running]))
-            rows = match_rows(source.timeline, load, table)
-            hourly = np.minimum(
-                rows.means(mw[source.timeline.rows]), [*map(capacities.get, running)]
-            )
-            for row, column in np.argwhere(np.isnan(hourly))[:1]:
-                span = source.timeline.rows[rows.first[row] : rows.stop[row]]
-                at = int(span[np.isnan(mw[span, column]).argmax()])
-                raise table.fault(
-                    at,
-                    [*running.values()][column],
-                    "is missing, but the load has that time; give a value",
-                )
-            result.update(zip(running, hourly.T, strict=True))
+            limits = np.array([capacities[name] for name in running])
+            result.update(zip(running, _hourly(source, running, limits, load).T, strict=True))
         draft.record(table)
     return result
+
+
+def _hourly(
+    source: Availability, columns: dict[str, int], capacities: Floats, load: Load
+) -> Floats:
+    mw, rows = _in_mw(source, columns, capacities), source.timeline.rows
+    cover = match_rows(source.timeline, load, source.table)
+    hourly: Floats = np.minimum(cover.means(mw[rows]), capacities)
+    for time, plant in np.argwhere(np.isnan(hourly))[:1]:
+        used = rows[cover.first[time] : cover.stop[time]]
+        row, column = int(used[np.isnan(mw[used, plant]).argmax()]), [*columns.values()][plant]
+        raise source.table.fault(
+            row, column, "is missing, but the load has that time; give a value"
+        )
+    return hourly
 
 
 def _in_mw(source: Availability, columns: dict[str, int], capacities: Floats) -> Floats:

@@ -46,7 +46,9 @@ def as_list(option: str, wanted: Names) -> list[str]:
     return [str(item) for item in items]
 
 
-def named_columns(table: InputTable, wanted: list[str], among: Sequence[int]) -> list[int]:
+def named_columns(
+    table: InputTable, wanted: list[str], among: Sequence[int], kind: str = "column"
+) -> list[int]:
     """A pattern picks only from `among`. Names may also stand between commas."""
     columns = []
     for item in wanted:
@@ -54,10 +56,10 @@ def named_columns(table: InputTable, wanted: list[str], among: Sequence[int]) ->
             found = table.named(name)
             if "*" in name:
                 found = [k for k in found if k in among]
-            elif len(found) != 1:
+            elif len(found) > 1:
                 table.one_named(name)
             if not found:
-                raise table.lacks(name)
+                raise table.lacks(name, kind)
             columns += found
     return list(dict.fromkeys(columns))
 
@@ -72,7 +74,9 @@ def find_load_columns(table: InputTable, numeric: list[int]) -> list[int]:
         and (national := table.find(["nd"])) is not None
     ):
         return [national]  # Britain's national demand
-    possible = [k for k in numeric if not _NOT_LOAD.search(headings[k].letters)]
+    # A column that stops after a few rows holds settings, as in GenX's tables.
+    series = [k for k in numeric if sum(map(bool, table.texts(k))) > len(table.rows) / 10]
+    possible = [k for k in series if not _NOT_LOAD.search(headings[k].letters)]
     possible = [k for k in possible if not _SECOND_BEST.search(headings[k].letters)] or possible
     named = [k for k in possible if names_load(headings[k])]
     totals = [k for k in possible if _is_total(headings[k])]
@@ -89,7 +93,7 @@ def find_load_columns(table: InputTable, numeric: list[int]) -> list[int]:
             return [total]
         if _are_parts(table, possible):
             return possible
-    raise _question(table, possible or numeric)
+    raise _question(table, possible or numeric, numeric)
 
 
 def _is_part(heading: Heading) -> bool:
@@ -126,22 +130,26 @@ def named_total(table: InputTable, columns: list[int]) -> int | None:
     return totals[0] if len(totals) == 1 else None
 
 
-def _question(table: InputTable, columns: list[int]) -> InputError:
+def _question(table: InputTable, columns: list[int], numeric: list[int]) -> InputError:
     if len(columns) == 1:
         return InputError(
             f"{table.at(None, columns[0])}: cannot tell whether this is a load; if it is, say so "
             f"with {typed('--load-column', table.label(columns[0]))}"
         )
+    labels = [table.label(k) for k in columns]
+    every = ["*"] if columns == numeric else labels if len(labels) <= 12 else []
+    # Several columns that each call themselves a load are more often alternatives than parts.
+    if all(names_load(table.headings[k]) for k in columns):
+        every = []
     return InputError(
         f"{table.place}: cannot tell which of the columns {table.choices(columns)} is the load; "
-        + ways_to_choose("--load-column", [table.label(k) for k in columns])
+        + ways_to_choose("--load-column", labels, every)
     )
 
 
-def ways_to_choose(flag: str, names: list[str]) -> str:
-    each = " or ".join(typed(flag, name) for name in names[:4])
-    more = " and so on" if len(names) > 4 else ""
-    return (
-        f"choose with {each}{more}. If they are parts of one whole, repeat the option to add them "
-        "up, or give it a pattern with a *"
-    )
+def ways_to_choose(flag: str, names: list[str], every: list[str]) -> str:
+    """`every` holds the option's values that add up all of `names`, if that is to be offered."""
+    one = " or ".join(typed(flag, name) for name in names[:4]) + " and so on" * (len(names) > 4)
+    if every:
+        return f"if they are parts of one whole, add them up with {typed(flag, *every)}; otherwise choose with {one}"
+    return f"choose with {one}. To add up parts of one whole, repeat the option"

@@ -8,7 +8,7 @@ from ...arrays import Floats
 from ...errors import InputError, listed
 from ..draft import Draft, counted, quoted, typed
 from ..options import MarketOptions, TableSource
-from ..tables.cells import InputTable
+from ..tables.cells import InputTable, matching
 from ..tables.dates import DAY, HOUR, looks_dated
 from ..tables.headings import Heading
 from ..tables.layout import also_named, read_table
@@ -63,9 +63,9 @@ def read_load_table(source: TableSource, options: MarketOptions, draft: Draft) -
         table.notes.append(f"The load is the sum of the columns {table.names(columns)}.")
     others = [k for k in others if k not in columns]
     if "zone" not in roles:
-        zone = reshaping.zone_column(table, times, others) if others else None
-        if zone is None and options.load_zone is not None:
-            zone = next((k for k in reversed(others) if reshaping.names_zones(table, k)), None)
+        zone = _find_zones(table, times, others, options)
+        if not times.keys:
+            _refuse_places(table, others)
     if ignored := [k for k in others if k != zone]:
         table.notes.append(f"Ignored in {table.name}: {table.names(ignored)}.")
     if zone is not None:
@@ -77,7 +77,7 @@ def read_load_table(source: TableSource, options: MarketOptions, draft: Draft) -
     timeline = read_timeline(table, times, options.date_order, labelled)
     if times.keys:
         table.used_for("time", times.keys)
-    demand = _demand(table, columns, timeline)
+    demand = demand_of(table, columns, timeline)
     draft.record(table)
     return Load(demand, timeline, table.name)
 
@@ -97,6 +97,30 @@ def _supply_missing_header(table: InputTable) -> None:
     table.headings = [Heading.of("time")] * dated + [Heading.of("load")]
     table.rows.insert(0, texts)
     table.lines.insert(0, table.lines[0] - 1)
+
+
+def _find_zones(
+    table: InputTable, times: TimeColumns, others: list[int], options: MarketOptions
+) -> int | None:
+    """Of several columns that tell rows apart, the one that holds the zones asked for."""
+    if options.load_zone is not None:
+        first = as_list("load_zone", options.load_zone)[0]
+        holding = [k for k in others if matching(first, list(set(table.texts(k))))]
+        if len(holding) == 1:
+            return holding[0]
+        others = holding or others
+    return reshaping.zone_column(table, times, others) if others else None
+
+
+def _refuse_places(table: InputTable, others: list[int]) -> None:
+    """The loads of several buses at one time would otherwise pass for one load at several."""
+    for k in others:
+        if reshaping.names_zones(table, k) and len(set(table.texts(k))) > 1:
+            raise InputError(
+                f"{table.at(None, k)}: the rows are places, and no column tells the time; give "
+                "their total as --demand, name a column with --column time=NAME, or add "
+                "--column zone=none if each row is a round"
+            )
 
 
 def _spoilt_load(table: InputTable, column: int) -> bool:
@@ -140,7 +164,7 @@ def _by_zone(
     )
     every = list(range(len(names)))
     if options.load_zone is not None:
-        chosen = named_columns(zones, as_list("load_zone", options.load_zone), every)
+        chosen = named_columns(zones, as_list("load_zone", options.load_zone), every, "zone")
     elif (total := named_total(zones, every)) is not None or (
         total := sum_of_the_others(zones, every)
     ) is not None:
@@ -150,7 +174,7 @@ def _by_zone(
     else:
         raise InputError(
             f"{zones.place}: each time has a row for each of {zones.choices(every)}; "
-            + ways_to_choose("--load-zone", [zones.label(k) for k in every])
+            + ways_to_choose("--load-zone", [zones.label(k) for k in every], ["*"])
         )
     what = "that of" if len(chosen) == 1 else "the sum of"
     table.notes.append(
@@ -163,7 +187,8 @@ def _by_zone(
     return wide, find_time_columns(stamps, None), columns
 
 
-def _demand(table: InputTable, columns: list[int], timeline: Timeline) -> Floats:
+def demand_of(table: InputTable, columns: list[int], timeline: Timeline, plus: float = 0) -> Floats:
+    """The sum of `columns` and `plus` in MW, in order of time, with NaN for each gap."""
     values = table.numbers_with_gaps(columns)[timeline.rows]
     missing = np.isnan(values).any(axis=1)
     energy = np.array([table.headings[k].is_energy for k in columns])
@@ -173,7 +198,7 @@ def _demand(table: InputTable, columns: list[int], timeline: Timeline) -> Floats
     with np.errstate(over="ignore", invalid="ignore"):
         if energy.any():
             values[:, energy] /= _hours(table, columns[int(energy.argmax())], timeline)[:, None]
-        demand: Floats = (values * factors).sum(axis=1)
+        demand: Floats = (values * factors).sum(axis=1) + plus
     for k in np.flatnonzero((demand < 0) | (demand >= 1e15))[:1]:
         raise InputError(
             f"{table.at(timeline.rows[k])}, column {table.names(columns)}: the load is "
@@ -206,7 +231,7 @@ def _hours(table: InputTable, column: int, timeline: Timeline) -> Floats:
     shortest, longest = np.nanmin(lengths) / HOUR, np.nanmax(lengths) / HOUR
     if timeline.starts is None and shortest == longest == 1:
         table.notes.append("The load has no dates; each row's energy is taken as an hour's.")
-    elif (shortest, longest) != (1, 1):
+    elif not shortest == longest == 1:
         span = f"{shortest:g}" + (f" to {longest:g}" if longest > shortest else "")
         naive = timeline.offsets is None and longest >= DAY / HOUR
         days = " Without offsets from UTC, every day counts as 24 hours." if naive else ""

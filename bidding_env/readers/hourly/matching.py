@@ -16,7 +16,7 @@ from .load_table import Load
 
 @dataclass(frozen=True, eq=False)
 class Cover:
-    """For each row of the load, the other table's rows `first` to before `stop`, in order of time."""
+    """For each row of the load, the other table's rows from `first` to before `stop`."""
 
     first: Ints
     stop: Ints
@@ -59,7 +59,8 @@ def _by_time(theirs: Timeline, ours: Timeline, kept: Ints, table: InputTable) ->
             "matched as written."
         )
     starts, wanted = (x.instants if zoned else x.starts for x in (theirs, ours))
-    assert starts is not None and wanted is not None
+    assert starts is not None
+    assert wanted is not None
     again = _second_pass(wanted)[kept]
     wanted, lengths = wanted[kept], ours.spans[kept].astype(np.int64)
     keys = _sort_key(starts, _second_pass(starts))

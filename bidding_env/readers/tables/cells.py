@@ -82,8 +82,8 @@ class InputTable:
             raise self.lacks(wanted)
         return found[0]
 
-    def lacks(self, wanted: str) -> InputError:
-        error = unknown("column", wanted, [x.text for x in self.headings if x.text])
+    def lacks(self, wanted: str, kind: str = "column") -> InputError:
+        error = unknown(kind, wanted, [x.text for x in self.headings if x.text])
         return InputError(f"{self.place}: {error}")
 
     def label(self, column: int) -> str:

@@ -76,8 +76,7 @@ def lengths_from_ends(starts: Ints, ends: Ints) -> Floats:
     lengths += np.where(np.isin(lengths % 300, (240, 299)), -lengths % 300, 0)  # 00:00 to 00:59
     if not (starts % DAY).any() and usual(np.diff(starts) - lengths[:-1]) == DAY:
         lengths += DAY  # the last day is included
-    changing = clocks_may_change(starts)
-    lengths += HOUR * (changing & (lengths <= 0))
     before = np.roll(lengths, 1)
-    lengths -= HOUR * (changing & (before <= HOUR) & (lengths == before + HOUR))
+    askew = (lengths <= 0) | (lengths == before + HOUR)
+    lengths = np.where(clocks_may_change(starts) & askew & (before <= HOUR), before, lengths)
     return np.where(lengths > 0, lengths, np.nan)

@@ -236,7 +236,8 @@ def _ends(
     if is_clock(cells[0]):
         lengths = (_clocks(table, column, cells) - starts - 1) % DAY + 1
         back = clocks_may_change(starts) & (lengths > 23 * HOUR) & (usual(lengths) <= HOUR)
-        return starts + lengths - DAY * back
+        within_day: Ints = starts + lengths - DAY * back
+        return within_day
     ends = read_moments(table, column, cells, order)
     return ends.days + ends.of_day - (0 if ends.offsets is None else ends.offsets)
 

@@ -1,26 +1,26 @@
-"""Fleet tables: a row per plant. PyPSA's generators.csv and RTS-GMLC's gen.csv are two of them."""
+"""From the rows of a fleet table to plants."""
 
 import math
 from collections import Counter
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError, unknown
-from ...model.costs import Cost, Polynomial, Quadratic
-from ...model.firm import Firm
-from ...model.market import MAX_FIRMS
-from ..draft import NOT_CONVEX, Draft, Plant, located, quoted, typed
-from ..options import MarketOptions, TableSource
-from ..ownership import group_name
-from ..tables.cells import MISSING, InputTable
-from ..tables.headings import Heading
-from ..tables.layout import also_named, read_table
-from ..tables.numerals import read_numeral
-from .fleet_columns import COSTS, LEFT_OUT, QUADRATIC, SWITCHES, FleetColumns, names_a_role
-from .fleet_totals import drop_totals
+from ....arrays import Floats
+from ....errors import InputError, unknown
+from ....model.costs import Cost, Polynomial, Quadratic
+from ....model.firm import Firm
+from ....model.market import MAX_FIRMS
+from ...draft import NOT_CONVEX, Draft, Plant, located, quoted, typed
+from ...options import MarketOptions, TableSource
+from ...ownership import group_name
+from ...tables.cells import MISSING, InputTable
+from ...tables.headings import Heading
+from ...tables.layout import also_named, read_table
+from ...tables.numerals import read_numeral
+from .columns import COSTS, LEFT_OUT, QUADRATIC, SWITCHES, FleetColumns, names_a_role
 from .fuel_costs import FUEL_ROLES, FuelCosts
 from .heat_rates import HeatRates
+from .totals import drop_totals
 
 _NO_LIMIT = dict.fromkeys(("inf", "infinity", "∞", "unlimited"), math.inf)
 _POWERS = {"c1": 1, "c2": 2, "mc_slope": 2, "c3": 3}
@@ -49,7 +49,9 @@ class _FleetTable:
         self.table, self.options = table, options
         self.draft = Draft([], table.notes, from_table=True, from_workbook=table.separator is None)
         self.draft.columns_read = table.columns_read
-        self.columns = FleetColumns(table, options.columns or {}, options.group_by)
+        if not table.rows:
+            raise InputError(f"{table.place} has no unit in service with capacity; add one")
+        self.columns = FleetColumns(table, options)
         self.roles = self.columns.roles
         if self.columns.has_cost and options.carbon_price is None:
             for role in FUEL_ROLES:
@@ -198,7 +200,8 @@ class _FleetTable:
                 "--column", f"{role}={table.label(column)} [{'$/MWh' if power else 'MW'}]"
             )
             raise InputError(
-                f"{table.at(None, column)}: {error}; if it is in such a unit, state it as in {advice}"
+                f"{table.at(None, column)}: {error}; if it is in such a unit, state it as in "
+                + advice
             ) from None
         if factor != 1:
             table.notes.append(

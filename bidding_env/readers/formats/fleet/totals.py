@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from ...errors import listed
-from ..tables.cells import InputTable
-from ..tables.numerals import Numeral, read_numeral
-from .fleet_columns import COSTS
+from ....errors import listed
+from ...tables.cells import InputTable
+from ...tables.numerals import Numeral, read_numeral
+from .columns import COSTS
 
 _TOTAL = re.compile(r"\b(totals?|sum|summe|gesamt)\b")
 _NEVER_A_NAME = re.compile(r"\b(sub-? ?total|grand total|zwischensumme)\b|^(average|mean)\W*$")

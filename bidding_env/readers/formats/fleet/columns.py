@@ -2,13 +2,14 @@
 
 import difflib
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
-from ...errors import InputError
-from ..draft import quoted, typed
-from ..ownership import FIRM_KEYS, PLANT_KEYS
-from ..tables.cells import InputTable
-from ..tables.headings import Heading
+from ....errors import InputError
+from ...draft import quoted, typed
+from ...options import MarketOptions
+from ...ownership import FIRM_KEYS, PLANT_KEYS
+from ...tables.cells import InputTable
+from ...tables.headings import Heading
 
 QUADRATIC = ("quadratic", "quadraticcost", "quadraticcoefficient", "quadraticcostcoefficient")
 _LINEAR = ("linear", "linearcost", "linearcoefficient", "linearcostcoefficient")
@@ -79,7 +80,11 @@ _NOT_A_SIZE = re.compile(
     r"^(id|no|index|unnamed0|area|zone|lat|lon|latitude|longitude)$|year|cost|price|ramp|time|^min"
     r"|efficiency|emission|co2|[$€£%]"
 )
-_LIKE_A_COST = {"c1": "^lin|linear|intercept|c1", "c2": "^quad|quadratic|slope|c2"}
+_LIKE_A_COST = {
+    "c1": "^lin|linear|intercept|c1",
+    "c2": "^quad|quadratic|slope|c2",
+    "other_cost": "^v(ar.*)?om|^om|(operat|var).*cost",
+}
 
 
 def names_a_role(heading: Heading) -> bool:
@@ -89,10 +94,8 @@ def names_a_role(heading: Heading) -> bool:
 class FleetColumns:
     """`roles` gives the column of each role that the table fills."""
 
-    def __init__(
-        self, table: InputTable, said: Mapping[str, str | None], group_by: str | None
-    ) -> None:
-        self.table = table
+    def __init__(self, table: InputTable, options: MarketOptions) -> None:
+        self.table, said = table, options.columns or {}
         said = {_SYNONYMS.get(role, role): x for role, x in said.items() if role in FLEET_ROLES}
         self.settled = set(said) | (
             {"c2", "mc_slope"} if said.keys() & {"c2", "mc_slope"} else set()
@@ -111,14 +114,14 @@ class FleetColumns:
         for role, keys in _FUEL.items():
             if not self.has_cost or role in ("emission_factor", "carbon_price", "efficiency"):
                 self._find(role, keys, needed=not self.has_cost)
-        grouping = Heading.of(group_by or "").key
+        grouping = Heading.of(options.group_by or "").key
         self._unknown = [
             k
             for k, heading in enumerate(table.headings)
             if heading.text and k not in self.roles.values() and heading.key != grouping
             if not any(heading.key in keys for keys in LEFT_OUT.values()) and table.is_numeric(k)
         ]
-        self._ask_about_costs()
+        self._ask_about_costs(options)
         self._ask_about_capacity()
         self._ask_about_status()
         if self._questions:
@@ -141,49 +144,64 @@ class FleetColumns:
             self.roles[role] = found[0]
 
     def _ask(self, doubt: str, role: str, columns: list[int], none: str = "") -> None:
-        each = " or ".join(typed("--column", f"{role}={self.table.label(k)}") for k in columns[:4])
+        each = " or ".join(self._as(role, k) for k in columns[:4])
         more = " and so on" if len(columns) > 4 else ""
         otherwise = f", or --column {role}=none {none}" if none else ""
         self._questions.append(f"{doubt}; choose with {each}{more}{otherwise}")
 
-    def _ask_about_costs(self) -> None:
+    def _ask_about_costs(self, options: MarketOptions) -> None:
         table, roles = self.table, self.roles
         if "c2" in roles and "mc_slope" in roles:
-            both = roles["c2"], roles["mc_slope"]
             self._questions.append(
-                f"the columns {table.names(both)} give the same thing; choose with "
-                f"{typed('--column', f'c2={table.label(both[0])}')} or "
-                f"{typed('--column', f'mc_slope={table.label(both[1])}')}"
+                f"the columns {table.names([roles['c2'], roles['mc_slope']])} give the same thing; "
+                f"choose with {self._as('c2', roles['c2'])} or {self._as('mc_slope', roles['mc_slope'])}"
             )
-        if not (self.has_cost or self.stepped or roles.keys() & {"efficiency", "heat_rate"}):
+        if self.has_cost:
+            self._ask_about_near_misses("c1")
+            if "mc_slope" not in roles:
+                self._ask_about_near_misses("c2")
+            variable = "c1" not in self.settled and table.find(["variablecost"]) is not None
+            if variable and (self._free(_FUEL["fuel_price"]) or options.fuel_prices):
+                self._questions.append(
+                    f"{table.names([roles['c1']])} may or may not include fuel; add "
+                    f"{self._as('c1', roles['c1'])} if it does, or "
+                    f"{self._as('other_cost', roles['c1'])} to add the fuel to it"
+                )
+        elif not self.stepped:
+            burns = roles.keys() & {"efficiency", "heat_rate"}
+            if burns and ("fuel_price" in roles or options.fuel_prices):
+                self._ask_about_near_misses("other_cost")
+                return
+            prices = (
+                "give each fuel's price with --fuel-price NAME=PRICE or --column fuel_price=NAME"
+            )
             self._questions.append(
-                f"there is no cost column among {table.names(most=30)}; for the cost c2 q^2 + c1 q, "
-                "name the marginal cost with --column c1=NAME, and any c2 with --column c2=NAME; "
-                "or name a heat_rate or an efficiency, and a fuel_price, in the same way"
+                f"there is no cost column among {table.names(most=30)}; name the marginal cost "
+                "with --column c1=NAME, and any coefficient of q squared with --column c2=NAME. "
+                f"For a cost from fuel, {prices}"
+                + ("" if burns else ", and name a column as the efficiency or the heat_rate")
             )
-        if not self.has_cost:
+
+    def _ask_about_near_misses(self, role: str) -> None:
+        """A part of the cost under another name would otherwise be left out with only a note."""
+        if role in self.settled or role in self.roles:
             return
-        for role, pattern in _LIKE_A_COST.items():
-            if role in self.settled or role in roles or (role == "c2" and "mc_slope" in roles):
-                continue
-            keys = {k: table.headings[k].key for k in self._unknown}
-            near = [
-                k
-                for k, key in keys.items()
-                if re.search(pattern, key)
-                or difflib.get_close_matches(key, _NUMBERS[role], cutoff=0.85)
-            ]
-            if near:
-                self._unknown = [k for k in self._unknown if k not in near]
-                doubt = f"{table.choices(near)} may be {role} in the cost c2 q^2 + c1 q"
-                self._ask(doubt, role, near, "if not")
-        variable = "c1" in roles and table.headings[roles["c1"]].key == "variablecost"
-        if variable and "c1" not in self.settled and self._free(_FUEL["fuel_price"]):
-            label = table.label(roles["c1"])
-            self._questions.append(
-                f"{quoted(label)} may or may not include fuel; add {typed('--column', f'c1={label}')} "
-                f"if it does, or {typed('--column', f'other_cost={label}')} to add the fuel to it"
-            )
+        known, keys = (
+            (_NUMBERS | _FUEL)[role],
+            {k: self.table.headings[k].key for k in self._unknown},
+        )
+        near = [
+            k
+            for k, key in keys.items()
+            if re.search(_LIKE_A_COST[role], key)
+            or difflib.get_close_matches(key, known, cutoff=0.85)
+        ]
+        if near:
+            self._unknown = [k for k in self._unknown if k not in near]
+            self._ask(f"{self.table.choices(near)} may be the cost's {role}", role, near, "if not")
+
+    def _as(self, role: str, column: int) -> str:
+        return typed("--column", f"{role}={self.table.label(column)}")
 
     def _ask_about_capacity(self) -> None:
         table = self.table

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError, listed, unknown
-from ..draft import located, typed
-from ..options import MarketOptions
-from ..tables.cells import InputTable
+from ....arrays import Floats
+from ....errors import InputError, listed, unknown
+from ...draft import located, typed
+from ...options import MarketOptions
+from ...tables.cells import InputTable
 
 FUEL_ROLES = (
     "fuel_price",
@@ -68,8 +68,8 @@ class FuelCosts:
         """A carbon price, for a table that states its costs."""
         if self._options.fuel_prices is not None:
             raise InputError(
-                f"{self._table.place} states its costs, so --fuel-price cannot change them; leave it "
-                "out, or add --column c1=none to work them out from fuel"
+                f"{self._table.place} states its costs, so --fuel-price cannot change them; leave "
+                "it out, or add --column c1=none to work them out from fuel"
             )
         if self._options.carbon_price is None:
             return np.zeros(self._count)
@@ -87,7 +87,7 @@ class FuelCosts:
             if len(units) > 1 or (not units and {"/", "per"}.intersection(words)):
                 raise self._unit_fault("fuel_price", "EUR/MWh")
             unit, money = next(iter(units), unit), 0.01 if any(map(_CENTS.match, words)) else 1.0
-            prices = self._values["fuel_price"].copy()
+            prices = self._values["fuel_price"].astype(np.float64)
         if given:
             if "fuel" not in self._roles:
                 raise InputError(f"{table.place} names no fuels; add --column fuel=NAME")
@@ -97,7 +97,8 @@ class FuelCosts:
                     with located(table.at(None, self._roles["fuel"])):
                         raise unknown("fuel", name, dict.fromkeys(table.texts(self._roles["fuel"])))
                 prices[np.array(fuels) == str(name).casefold()] = price
-        return prices * (money * per / unit)
+        prices *= money * per / unit
+        return prices
 
     def carbon(self, burnt: Floats, usual_unit: float) -> Floats:
         """Its cost for each MWh of output."""
@@ -126,7 +127,8 @@ class FuelCosts:
             raise table.fault(
                 row,
                 column,
-                "is per unit of fuel, but the plant has no efficiency; give one, or state the unit as t/MWh_el",
+                "is per unit of fuel, but the plant has no efficiency; give one, or state the "
+                "unit as t/MWh_el",
             )
         cost: Floats = price * tonnes * (1.0 if electric else np.nan_to_num(burnt))
         return cost
@@ -197,5 +199,5 @@ class FuelCosts:
         )
         return InputError(
             f"{table.at(row)}: there is no fuel price; {each}name a column with --column "
-            f"fuel_price=NAME, or one of marginal costs with --column c1=NAME, among {table.names(most=30)}"
+            f"fuel_price=NAME, or one of marginal costs with --column c1=NAME"
         )
