@@ -12,6 +12,10 @@ MOST_BIDS = 2000
 INFORMED_SIZE = 9
 # Bids this far apart leave any bid within 1.5% of the grid, inside the default tolerance of 2%.
 _FINE_STEP = 0.03
+_NO_SLOPES = (
+    "a given or informed grid holds slopes, but this market takes offers; set grid to 'range', and "
+    "choose its steps with grid_size"
+)
 
 
 def check_grid(grid: object) -> None:
@@ -24,6 +28,16 @@ def check_grid(grid: object) -> None:
             raise _unusable(grid)
 
 
+def check_fit(grid: object, firms: int, offers: bool) -> None:
+    if offers and grid != "range":
+        raise InputError(_NO_SLOPES)
+    if not isinstance(grid, str) and (count := len(_lists(grid))) not in (1, firms):
+        raise InputError(
+            f"the setting grid has {count} lists of bids; give one, or one for each of the "
+            f"{firms} firms"
+        )
+
+
 def whole_range(seat: Seat, size: int) -> Floats:
     """Even steps over all actions. With a size of 0, as many as make the grid fine."""
     if not size:
@@ -34,10 +48,10 @@ def whole_range(seat: Seat, size: int) -> Floats:
 
 def given(seat: Seat, grid: object) -> Floats:
     """The firm's actions, from one list of bids for all firms or a list for each."""
+    if len(seat.scales.top) > 1:
+        raise InputError(_NO_SLOPES)
     lists = _lists(grid)
-    if len(lists) > 1 and seat.firm >= len(lists):
-        raise InputError(f"the setting grid has {len(lists)} lists of bids; give one for each firm")
-    bids = np.sort(np.array(lists[seat.firm if len(lists) > 1 else 0], dtype=np.float64))
+    bids = np.sort(np.array(lists[min(seat.firm, len(lists) - 1)], dtype=np.float64))
     top = seat.scales.to_bid([1.0]).item()
     if bids[-1] > top * (1 + 1e-9):
         raise InputError(

@@ -31,6 +31,8 @@ class QLearning(TabularAgent):
     and, if observed, the firm's last bid with the last price or with its rivals' lowest and highest
     last bids, each cut into bins.
 
+    Under offers it chooses one number, which marks all its plants up or down together.
+
     Settings:
         grid: `range` for the firm's whole range of actions; a list of bids, or one for each firm;
             or `informed`, which tells the firm its equilibrium bid and places the grid round it.
@@ -58,6 +60,7 @@ class QLearning(TabularAgent):
     }
     steps = 5000
     shares = "nothing"
+    vector_actions = True
 
     @classmethod
     def resolve(cls, settings: Mapping[str, object]) -> Settings:
@@ -101,6 +104,9 @@ class QLearning(TabularAgent):
     def informed(self) -> bool:
         return bool(self.settings["grid"] == "informed")
 
+    def check_fit(self, firms: int, offers: bool) -> None:
+        q_grids.check_fit(self.settings["grid"], firms, offers)
+
     def centre_grid(self, bid: float) -> None:
         self._use(q_grids.round_bid(self.seat, bid, len(self.grid), self.settings["span"]))
 
@@ -116,7 +122,7 @@ class QLearning(TabularAgent):
         )
 
     def _last_round(self, observation: Floats32) -> Floats32:
-        """`[rows, parts]`: its own last bid, with its rivals' if it sees them and else the price."""
+        """`[rows, parts]`: its own last bid, with its rivals' if it sees them, else the price."""
         layout, rivals = self.seat.layout, observation[:, self._rivals]
         own = layout.read(observation, "bid")
         return np.hstack([own, rivals] if rivals.size else [layout.read(observation, "price"), own])
@@ -168,8 +174,10 @@ class QLearning(TabularAgent):
             chance = rule.exploration * math.exp(-rule.decay * self._step * self.seat.num_envs)
             exploring = self.rng.random(len(arms)) < chance
             arms[exploring] = self.rng.integers(len(self.grid), size=exploring.sum())
-        actions: Floats = self.grid[arms]
-        return actions
+        numbers = self.seat.action_space.shape[0]
+        return (
+            np.repeat(self.grid[arms][:, None], numbers, axis=1) if numbers > 1 else self.grid[arms]
+        )
 
     def learn(self, transition: Transition) -> None:
         targets = transition.reward
@@ -179,7 +187,7 @@ class QLearning(TabularAgent):
             )
             later = self._known_values(states).max(axis=1)[position]
             targets = targets + self.seat.discount * later
-        arms = self.grid.searchsorted(transition.action)
+        arms = self.grid.searchsorted(transition.action.reshape(len(targets), -1)[:, 0])
         cells, position, visits = np.unique(
             self._state(transition.observation) * len(self.grid) + arms,
             return_inverse=True,

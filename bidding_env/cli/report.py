@@ -17,6 +17,7 @@ _WRITERS = {
     "sweep": "training:write_training_report",
     "solve": "market_page:write_market_report",
     "paper": "paper.page:write_paper_report",
+    "collusion": "collusion:write_collusion_report",
     "stress": "stress:write_stress_report",
 }
 

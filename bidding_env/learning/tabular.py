@@ -39,6 +39,9 @@ class TabularAgent(Agent):
         """Whether it asks to be told its equilibrium bid."""
         return False
 
+    def check_fit(self, firms: int, offers: bool) -> None:
+        """Refuse settings that do not suit so many firms, or a market that takes offers."""
+
     def centre_grid(self, bid: float) -> None:
         """Place the grid round this bid. Only an informed agent is asked."""
         raise NotImplementedError
@@ -77,7 +80,7 @@ class TableTraining:
         self._hand_over()
 
     def checkpoints(self) -> Iterator[int]:
-        """Train until the stopping rule or the budget ends it, pausing to give the rounds played."""
+        """Train until the stopping rule or the budget ends it. Yield the rounds so far."""
         learned = self._learned
         while not learned.converged and learned.rounds < self._most:
             stretch = max(-(-self._fading // _CHECKPOINTS), learned.rounds // 20)
@@ -96,11 +99,13 @@ class TableTraining:
 def seat(agents: Sequence[Agent], engine: Engine, plan: Plan) -> TableTraining | None:
     """Place the informed grids. Return the training on a table, if this run can have one."""
     tabular = [agent for agent in agents if isinstance(agent, TabularAgent)]
+    market = engine.market
+    for agent in tabular:
+        agent.check_fit(engine.firms, market.auction.format.by_plant)
     if informed := [agent for agent in tabular if agent.informed]:
         bids = _equilibrium_bids(engine)
         for agent in informed:
             agent.centre_grid(float(bids[agent.seat.firm]))
-    market = engine.market
     if (
         len(tabular) < len(agents)
         or len(set(plan.names)) > 1
@@ -113,11 +118,11 @@ def seat(agents: Sequence[Agent], engine: Engine, plan: Plan) -> TableTraining |
 
 
 def _equilibrium_bids(engine: Engine) -> Floats:
-    market, mechanism = engine.market, engine.mechanism
+    market, mechanism = engine.market.typical, engine.mechanism
     found, _ = find_equilibrium(market, mechanism, resolve_phi(market))
     if found is None:
         raise InputError(
             f"the setting grid is 'informed', but no equilibrium of {market.name!r} under "
             f"{mechanism.name} is known to place it round; give a list of bids, or 'range'"
         )
-    return found.bids
+    return found.flat_bids

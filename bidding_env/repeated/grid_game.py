@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..auction.settlement import settle_batch
 from ..envs.engine import Engine
-from .frozen import bids_of, columns_of
+from .frozen import bids_of, columns_of, profits_at
 
 MOST_PROFILES = 300_000
 _MOST_NETWORK_PROFILES, _MOST_LISTED = 10_000, 20
@@ -72,7 +71,7 @@ def pure_equilibria(payoffs: Floats) -> Bools:
 def grid_equilibria(engine: Engine, grids: Sequence[Floats]) -> Floats:
     """`[equilibria, columns]`: the bids of every pure equilibrium, at the market's own demand."""
     bids = profile_bids(engine, grids)
-    payoffs = _profits(engine, bids).reshape(*map(len, grids), engine.firms)
+    payoffs = profits_at(engine, bids).reshape(*map(len, grids), engine.firms)
     return bids[pure_equilibria(payoffs).ravel()]
 
 
@@ -83,13 +82,13 @@ def judge_on_grid(engine: Engine, grids: Sequence[Floats | None], bids: Floats) 
         grids: each firm's actions, or None for a firm without a grid.
     """
     bids = np.unique(bids, axis=0)
-    earned, gains = _profits(engine, bids), np.full(engine.firms, np.nan)
+    earned, gains = profits_at(engine, bids), np.full(engine.firms, np.nan)
     for firm, grid in enumerate(grids):
         if grid is not None:
             tried = np.repeat(bids, len(grid), axis=0)
             options = bids_of(engine, firm, grid)
             tried[:, columns_of(engine, firm)] = np.tile(options, (len(bids), 1))
-            best = _profits(engine, tried)[:, firm].reshape(len(bids), -1).max(axis=1)
+            best = profits_at(engine, tried)[:, firm].reshape(len(bids), -1).max(axis=1)
             gain = best - earned[:, firm]
             gains[firm] = np.where(gain > _ROUNDING * np.abs(best), gain, 0.0).max()
     at_equilibrium = not (gains > 0).any()
@@ -99,8 +98,3 @@ def judge_on_grid(engine: Engine, grids: Sequence[Floats | None], bids: Floats) 
     found = grid_equilibria(engine, known)
     nearest = np.abs(found - bids.mean(axis=0)).sum(axis=1).argsort()[:_MOST_LISTED]
     return GridVerdict(at_equilibrium, gains, len(found), found[nearest].tolist())
-
-
-def _profits(engine: Engine, bids: Floats) -> Floats:
-    market = engine.market
-    return settle_batch(market, engine.mechanism, bids, market.demand, engine.phi[0]).net_profit

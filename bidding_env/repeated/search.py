@@ -4,7 +4,6 @@ Every strategy is really played against the rivals' policies, so these may remem
 """
 
 import enum
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -14,7 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..envs.engine import Engine
 from ..equilibria.responses import Responder
-from .frozen import WARM_UP, bids_of, columns_of
+from .frozen import WARM_UP, bids_of, columns_of, round_weights
 
 # From the round's number and the policies' `bids[copies, columns]` to the bids that are settled.
 Deviate: TypeAlias = Callable[[int, Floats], Floats]
@@ -23,8 +22,6 @@ Play: TypeAlias = Callable[[Deviate, int, int], Floats]
 
 FEWEST_COPIES = 20
 _PASSES = 4
-# Rounds past the horizon count at the mean of its last stretch, which short cycles fill evenly.
-_STRETCH, _LONGEST_HORIZON, _WEIGHT_PAST_HORIZON = 12, 240, 1e-3
 
 
 class _Shape(enum.Enum):
@@ -80,7 +77,7 @@ def searched_gains(
             points = max(int((copies / len(_Shape)) ** (1 / axes)), 2)
             own = slice(used, used := used + points**axes)
             families.append(_Family(firm, shape, own, points, np.zeros(axes)))
-    weights = _weights(discount)
+    weights = round_weights(discount)
     found = np.full(engine.firms, np.nan)
     found[list(firms)] = 0.0
     for done in range(_PASSES):
@@ -96,17 +93,8 @@ def searched_gains(
     return found
 
 
-def _weights(discount: float) -> Floats:
-    """Each round's share of the discounted sum."""
-    needed = math.log(_WEIGHT_PAST_HORIZON) / math.log(discount) if discount else 0
-    rounds = min(max(math.ceil(needed), 2 * _STRETCH), _LONGEST_HORIZON)
-    weights = (1 - discount) * discount ** np.arange(rounds, dtype=np.float64)
-    weights[-_STRETCH:] += discount**rounds / _STRETCH
-    return weights
-
-
 def _deviations(engine: Engine, families: list[_Family], replying: Sequence[int]) -> Deviate:
-    responder = Responder(engine.market, engine.mechanism)
+    responder = Responder(engine.market.typical, engine.mechanism)
     demand, phi = np.array([engine.market.demand]), engine.phi[:1]
     replies_are_cheap = responder.exact and engine.market.network is None
     replies: dict[int, Floats] = {}

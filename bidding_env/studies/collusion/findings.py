@@ -1,0 +1,110 @@
+"""What a patient run is called, given its own evidence and its controls'."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...repeated.deviation import Deviation
+from ...wording import money, percent
+from .evidence import Evidence
+
+Kind = Literal["competitive", "punishment", "high profit", "unsettled"]
+NAMES: dict[Kind, str] = {
+    "competitive": "competitive",
+    "punishment": "collusion sustained by punishment",
+    "high profit": "high profit that is not shown to rest on punishment",
+    "unsettled": "unsettled",
+}
+# One profit is above another if it leads by this share of what consumers pay.
+MARGIN = 0.05
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A patient run's kind, with all that decides it.
+
+    Attributes:
+        lead_over_no_memory, lead_over_no_patience: its joint profit less the median of that
+            control's runs, as a share of what consumers pay at the equilibrium.
+        excess_among_strangers: the excess profit when its first firm meets rivals from other seeds.
+    """
+
+    kind: Kind
+    evidence: Evidence
+    lead_over_no_memory: float
+    lead_over_no_patience: float
+    excess_among_strangers: float
+
+    @classmethod
+    def of(
+        cls,
+        run: Evidence,
+        no_memory: Sequence[Evidence],
+        no_patience: Sequence[Evidence],
+        excess_among_strangers: float = math.nan,
+    ) -> "Finding":
+        """Collusion needs high profit, deterrence, and more profit than either control earns."""
+        known = not math.isnan(run.excess_profit)
+        scale = (run.consumer_payment - run.consumer_change if known else run.consumer_payment) or 1
+        leads = [
+            (run.profit - float(np.median([other.profit for other in control]))) / scale
+            if control
+            else math.nan
+            for control in (no_memory, no_patience)
+        ]
+        # Where no equilibrium is known, myopic learners stand in for it.
+        excess = run.excess_profit if known else leads[1]
+        kind: Kind = "high profit"
+        if run.unrest:
+            kind = "unsettled"
+        elif run.at_equilibrium or excess <= MARGIN:
+            kind = "competitive"
+        elif run.deters and all(lead > MARGIN for lead in leads):
+            kind = "punishment"
+        return cls(kind, run, leads[0], leads[1], excess_among_strangers)
+
+    @property
+    def deviation(self) -> Deviation:
+        """The best reply of the largest firm that is tempted, or else of the largest firm."""
+        return (self.evidence.temptations or self.evidence.deviations)[0]
+
+    def sentence(self) -> str:
+        """The kind, and the evidence for it."""
+        run = self.evidence
+        parts = [f"{NAMES[self.kind].capitalize()}{f': {run.unrest}' if run.unrest else ''}."]
+        if math.isnan(run.excess_profit):
+            parts.append("No equilibrium is known, so myopic learners are the yardstick.")
+        else:
+            where = f"bids are {percent(run.bid_error)} from it" if run.bid_error >= 0 else ""
+            where = "play is at one of the one-round game" if run.at_equilibrium else where
+            parts.append(
+                f"Excess profit over the equilibrium is {percent(run.excess_profit)}"
+                f"{f', and {where}' if where else ''}."
+            )
+        if tempted := run.temptations:
+            deterred = sum(deviation.deterred for deviation in tempted)
+            parts.append(f"Rivals' reactions deter {deterred} of {len(tempted)} tempted firms.")
+        else:
+            parts.append("No firm that was tried is tempted by its best reply.")
+        parts.append(
+            f"Profit is {_lead(self.lead_over_no_memory)} that of learners without memory, and "
+            f"{_lead(self.lead_over_no_patience)} that of learners without patience."
+        )
+        if not math.isnan(self.excess_among_strangers):
+            among = percent(self.excess_among_strangers)
+            parts.append(f"With rivals from other seeds, excess profit is {among}.")
+        if not math.isnan(run.repeated_gain):
+            parts.append(
+                f"A firm could add {money(run.repeated_gain, run.consumer_payment)} a round by "
+                f"another strategy ({run.repeated_gain_method})."
+            )
+        return " ".join(parts)
+
+
+def _lead(share: float) -> str:
+    if math.isnan(share):
+        return "not compared with"
+    return "above" if share > MARGIN else "below" if share < -MARGIN else "close to"
