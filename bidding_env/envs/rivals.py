@@ -16,6 +16,7 @@ from ..equilibria.strategy import EquilibriumBids
 from ..errors import InputError, choice
 from ..model.market import Market
 from .engine import Engine
+from .schedule import TYPICAL
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,10 +140,10 @@ class EquilibriumRivals(_UnmovedRivals):
             self.own_bids(engine.bids)
 
     def everyones_bids(self, demand: Floats, rows: Ints | None) -> Floats:
-        bids, self.found = self._equilibria(demand, rows)
+        bids, self.found = self._solve(demand, rows)
         if not (self._warned or self.found.all()):
             self._warned, first = True, int(self.found.argmin())
-            row = None if rows is None else int(rows[first])
+            row = None if rows is None or rows[first] == TYPICAL else int(rows[first])
             warnings.warn(
                 f"No equilibrium under {self.engine.mechanism.name} is known at a demand of "
                 f"{demand[first]:,.6g}. In such rounds the rivals make their competitive bids, "
@@ -153,6 +154,15 @@ class EquilibriumRivals(_UnmovedRivals):
                 stacklevel=2,
             )
         return bids
+
+    def _solve(self, demand: Floats, rows: Ints | None) -> tuple[Floats, Bools]:
+        if rows is None or not (typical := rows == TYPICAL).any():
+            return self._equilibria(demand, rows)
+        bids, found = np.empty(self.engine.bids.shape), np.empty(len(demand), dtype=bool)
+        for part, hours in ((typical, None), (~typical, rows[~typical])):
+            if part.any():
+                bids[part], found[part] = self._equilibria(demand[part], hours)
+        return bids, found
 
 
 class RandomRivals(Rivals):

@@ -14,6 +14,7 @@ from pettingzoo.test import parallel_api_test
 from bidding_agents.vec_env import BiddingVecEnv
 from bidding_env import BatchEnv, InputError, LoadProfile, Market, load_market, parallel_env
 from bidding_env.envs.engine import Engine
+from bidding_env.envs.rivals import EquilibriumRivals, TruthfulRivals
 from bidding_env.envs.scales import Scales
 
 UNEVEN = PORTFOLIOS.replace(firms=[*PORTFOLIOS.firms[:2], owning("C", (250, 30))])
@@ -165,6 +166,15 @@ def test_without_a_row_each_plant_has_its_mean():
     assert engine.available[:, [0, 2]].tolist() == [[50, 30]] * 2
     with pytest.raises(InputError, match="a row is 5"):
         engine.hold_demand([150, 150], [0, 5])
+
+
+@pytest.mark.parametrize("kind", [EquilibriumRivals, TruthfulRivals])
+def test_slope_rivals_bid_for_each_hours_availability(kind):
+    engine = Engine(WINDY.replace(bid_format="slope"), num_envs=2)
+    engine.hold_demand([200, 200], [-1, 4])
+    # B is at the margin, at 30. A sells all it has: 150 MW with its mean wind, and 100 with none.
+    bids = kind(engine, engine.everyone)(engine.bids)
+    assert_allclose(bids * 30, [[150, 50, 0], [100, 100, 0]])
 
 
 def test_an_episode_keeps_demand_and_availability_together():
