@@ -73,6 +73,7 @@ def load_market(
     load_zone: Names | None = None,
     fuel_prices: Mapping[str, float] | None = None,
     carbon_price: float | None = None,
+    time_zone: str | None = None,
 ) -> Market:
     """The market that `source` describes. Options override it; None leaves one as it is.
 
@@ -109,6 +110,7 @@ def load_market(
         load_zone: the same for the zones of a table with a row per time and zone.
         fuel_prices: by the names in a fleet's `fuel` column.
         carbon_price: money per tonne, on the fleet's emission factors.
+        time_zone: of times that state no offset from UTC, as in `Europe/Berlin`.
 
     Raises:
         InputError: with the place, the cause and the way out.
@@ -140,6 +142,7 @@ def load_market(
         load_zone=load_zone,
         fuel_prices=fuel_prices,
         carbon_price=carbon_price,
+        time_zone=time_zone,
     )
     if isinstance(source, str) and source == "paper":
         source = _paper()

@@ -17,6 +17,7 @@ from typing import (
     cast,
     get_args,
 )
+from zoneinfo import ZoneInfo
 
 from ..errors import InputError, choice, number
 
@@ -169,6 +170,9 @@ class MarketOptions:
     carbon_price: Annotated[
         float | None, _fleet(Form.NUMBER, "Money per tonne, on the plants' emission factors.")
     ] = None
+    time_zone: Annotated[
+        str | None, _files(Form.TEXT, "Of times that state no offset, such as Europe/Berlin.")
+    ] = None
 
     def __post_init__(self) -> None:
         for name, value in (("group_by", self.group_by), ("sheet", self.sheet)):
@@ -187,6 +191,11 @@ class MarketOptions:
             number(f"the price of {fuel}", price)
         if self.carbon_price is not None:
             number("--carbon-price", self.carbon_price)
+        if self.time_zone is not None and not knows_zone(self.time_zone):
+            raise InputError(
+                f"--time-zone is {self.time_zone!r}; give one such as Europe/Berlin or UTC (on "
+                "Windows these need the package tzdata)"
+            )
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
@@ -231,6 +240,14 @@ _REPLACES = (
     ({"train", "test"}, {"train", "test"}),
     ({"group_by", "owners"}, {"group_by", "owners"}),
 )
+
+
+def knows_zone(name: str) -> bool:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, TypeError, OSError):
+        return False
+    return True
 
 
 def is_frame(source: object) -> TypeGuard[Frame]:

@@ -11,6 +11,7 @@ from ..model.demand import LoadProfile
 from ..model.market import Market
 from ..model.provenance import ColumnRead
 from .draft import counted
+from .tables.dates import as_text
 
 
 @dataclass(frozen=True)
@@ -88,14 +89,16 @@ def _mw(value: float) -> str:
 
 def summarise(market: Market) -> Summary:
     sizes = [unit.capacity for firm in market.firms for unit in firm.units]
-    load, rows, span = market.load, 0, [None, None]
+    load, rows, span = market.load, 0, list[str]()
     low = high = market.demand
     if isinstance(load, LoadProfile):
         calendar = load.calendar
         low, high, rows = calendar.demand.min(), calendar.demand.max(), len(calendar)
         if calendar.times is not None:
-            shown = calendar.times + (0 if calendar.offsets is None else calendar.offsets)
-            span = np.char.replace(np.datetime_as_string(shown[[0, -1]], "m"), "T", " ").tolist()
+            instants = calendar.times.astype("datetime64[s]").astype(np.int64)
+            span = as_text(
+                (instants + (0 if calendar.offsets is None else calendar.offsets))[[0, -1]]
+            )
     elif load is not None:
         low, high = load.low, load.high
     return Summary(
@@ -108,7 +111,7 @@ def summarise(market: Market) -> Summary:
         lowest_demand=float(low),
         highest_demand=float(high),
         rows=rows,
-        first_time=span[0],
-        last_time=span[1],
+        first_time=span[0] if span else None,
+        last_time=span[1] if span else None,
         columns=tuple(market.columns_read),
     )

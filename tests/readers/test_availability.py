@@ -159,3 +159,16 @@ def test_the_wind_preset():
     ]
     assert sum(firm) - max(firm) > market.load.peak
     assert load_market("wind", demand_range=(1, 2)).availability is None
+
+
+@pytest.mark.parametrize(
+    ("date", "hours", "loads"),
+    [("2031-10-26", (2, 2, 3), (1, 1, 1)), ("2031-03-30", (1, 2, 3, 4), (1, "", 1, 1))],
+)
+def test_a_time_zone_matches_local_times_to_utc(read, date, hours, loads):
+    load = table("load", loads, [f"{date} 0{k}:00" for k in hours])
+    wind = table("Wind", [10, 11, 12, 13, 14], [f"{date} 0{k}:00" for k in range(5)])
+    wind = wind.replace("time", "time (UTC)")
+    market = read(wind, load=load, time_zone="Europe/Berlin")
+    assert market.availability["Wind"].tolist() == [10, 11, 12]
+    assert any("matched as written" in note for note in read(wind, load=load).notes)

@@ -87,7 +87,8 @@ def test_a_fleet_without_capacities_says_so_first(write):
         ("marginal_cost,efficiency,fuel_price", "30,0.5,99", {}, 30),
         ("fuel_price,efficiency,additional_cost", ",,1.5", {}, 1.5),
         (
-            "Fuel Price $/MMBTU,Output_pct_0,Output_pct_1,HR_avg_0,HR_incr_1,Emissions CO2 Lbs/MMBTU",
+            "Fuel Price $/MMBTU,Output_pct_0,Output_pct_1,HR_avg_0,HR_incr_1,"
+            "Emissions CO2 Lbs/MMBTU",
             "2,0.5,1,11000,10000,100",
             {"carbon_price": 10},
             20 + 10 * 100 * 0.00045359237 * 10,

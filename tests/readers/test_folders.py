@@ -9,22 +9,27 @@ from bidding_env.readers import load_market
 
 ASSUME = {
     "config.yaml": "base:\n  exchange_units: null\n  markets_config:\n"
-    "    CRM: {product_type: capacity_pos}\n    DAM: {product_type: energy, maximum_bid_price: 3000}\n",
-    "powerplant_units.csv": "name,bidding_DAM,fuel_type,emission_factor,max_power,efficiency,additional_cost,unit_operator,node\n"
+    "    CRM: {product_type: capacity_pos}\n    DAM: {product_type: energy,"
+    " maximum_bid_price: 3000}\n",
+    "powerplant_units.csv": "name,bidding_DAM,fuel_type,emission_factor,max_power,efficiency,"
+    "additional_cost,unit_operator,node\n"
     "Wind,naive,renewable,0,100,1,0,Green,north\nCoal,naive,hard coal,0.3,100,0.4,1,Grey,north\n"
     "Gas,naive,natural gas,0.2,100,0.5,2,Grey,south\nSpare,-,oil,0.3,900,0.3,0,Grey,south\n",
     "fuel_prices_df.csv": "datetime,hard coal,natural gas,co2\n"
     "2031-01-01 00:00,10,20,20\n2031-01-01 01:00,10,25,20\n2031-01-01 02:00,10,45,20\n",
-    "demand_units.csv": "name,bidding_DAM,bidding_CRM,node\ntown,naive,,south\nmill,naive,,north\nreserve,,naive,south\n",
+    "demand_units.csv": "name,bidding_DAM,bidding_CRM,node\ntown,naive,,south\n"
+    "mill,naive,,north\nreserve,,naive,south\n",
     "demand_df.csv": "datetime,town,mill,reserve\n"
     "2031-01-01 00:00,80,-10,500\n2031-01-01 01:00,80,-10,500\n2031-01-01 02:00,140,-10,500\n",
-    "availability_df.csv": "datetime,Wind\n2031-01-01 00:00,1\n2031-01-01 01:00,0.5\n2031-01-01 02:00,0.1\n",
+    "availability_df.csv": "datetime,Wind\n2031-01-01 00:00,1\n2031-01-01 01:00,0.5\n"
+    "2031-01-01 02:00,0.1\n",
     "storage_units.csv": "name,capacity\nLake,9\n",
     "buses.csv": "name,v_nom\nnorth,380\nsouth,380\n",
     "lines.csv": "line,bus0,bus1,s_nom,s_max_pu,x\nL,north,south,100,0.5,0.01\n",
 }
 PYPSA = {
-    "snapshots.csv": ",snapshot,objective\n0,2031-01-01 00:00:00,1\n1,2031-01-01 01:00:00,1\n2,2031-01-01 02:00:00,1\n",
+    "snapshots.csv": ",snapshot,objective\n0,2031-01-01 00:00:00,1\n1,2031-01-01 01:00:00,1\n"
+    "2,2031-01-01 02:00:00,1\n",
     "buses.csv": "name,v_nom,carrier\n1,380,AC\n2,380,AC\n3,220,AC\nboiler,1,heat\n",
     "generators.csv": "name,bus,p_nom,p_max_pu,marginal_cost,efficiency\n"
     "Wind,1,100,0.2,,1\nCoal,1,200,0.5,30,0.4\nGas,3,100,,0,0.5\nStove,boiler,900,1,1,1\n",
@@ -40,8 +45,13 @@ PYPSA = {
 
 
 @pytest.fixture
-def folder(write):
-    return lambda files: [write(text, name) for name, text in files.items()][0].parent
+def folder(write, tmp_path):
+    def folder(files):
+        for name, text in files.items():
+            write(text, name)
+        return tmp_path
+
+    return folder
 
 
 def prices(market):

@@ -18,19 +18,25 @@ def long(heading, zones):
 HOURS = ",".join(f"H{k}" for k in range(1, 25))
 RIGHT = {
     "ENTSO-E": "MTU (UTC),Area,Actual Total Load (MW),Day-ahead Total Load Forecast (MW)\n"
-    "24/03/2031 00:00 - 24/03/2031 00:15,BZN|XX,1000,9\n24/03/2031 00:15 - 24/03/2031 00:30,BZN|XX,2000,9",
-    "SMARD": "Datum von;Datum bis;Netzlast [MWh] Originalauflösungen;Netzlast inkl. Pumpspeicher [MWh];"
+    "24/03/2031 00:00 - 24/03/2031 00:15,BZN|XX,1000,9\n"
+    "24/03/2031 00:15 - 24/03/2031 00:30,BZN|XX,2000,9",
+    "SMARD": "Datum von;Datum bis;Netzlast [MWh] Originalauflösungen;"
+    "Netzlast inkl. Pumpspeicher [MWh];"
     "Pumpspeicher [MWh]\n30.03.2031 01:30;30.03.2031 01:45;250,00;1.300,25;50,00\n"
     "30.03.2031 01:45;30.03.2031 03:00;500,00;1.300,25;-",
-    "SMARD in English": "Start date;End date;Total (grid load) [MWh] Original resolutions;Residual load [MWh]\n"
-    "Jan 1, 2031 12:00 AM;Jan 1, 2031 1:00 AM;1,000.00;5\nJan 1, 2031 1:00 AM;Jan 1, 2031 2:00 AM;2,000.00;5",
-    "EIA-930": "Balancing Authority,Data Date,Hour Number,Local Time at End of Hour,UTC Time at End of Hour,"
+    "SMARD in English": "Start date;End date;Total (grid load) [MWh] Original resolutions;"
+    "Residual load [MWh]\n"
+    "Jan 1, 2031 12:00 AM;Jan 1, 2031 1:00 AM;1,000.00;5\n"
+    "Jan 1, 2031 1:00 AM;Jan 1, 2031 2:00 AM;2,000.00;5",
+    "EIA-930": "Balancing Authority,Data Date,Hour Number,Local Time at End of Hour,"
+    "UTC Time at End of Hour,"
     "Demand Forecast (MW),Demand (MW),Net Generation (MW),Demand (MW) (Adjusted),Region\n"
     'AAA,01/13/2031,1,01/13/2031 1:00:00 AM,01/13/2031 7:00:00 AM,9,"1,000",9,9,MIDW\n'
     'AAA,01/13/2031,2,01/13/2031 2:00:00 AM,01/13/2031 8:00:00 AM,9,"2,000",9,9,MIDW',
     "EIA's dashboard": "Region Code,Timestamp (Hour Ending),Demand (MWh),Demand Forecast (MWh)\n"
     "CAL,4/19/2031 12 a.m. PDT,1000,9\nCAL,4/19/2031 1 a.m. PDT,2000,9",
-    "PJM": "datetime_beginning_utc,datetime_beginning_ept,mkt_region,zone,load_area,mw,is_verified\n"
+    "PJM": "datetime_beginning_utc,datetime_beginning_ept,mkt_region,zone,load_area,mw,"
+    "is_verified\n"
     + "".join(
         f"1/13/2031 {5 + k}:00:00 AM,1/13/2031 {k or 12}:00:00 AM,WEST,{area},{mw * (k + 1)},True\n"
         for k in (0, 1)
@@ -48,11 +54,13 @@ RIGHT = {
     "numbered areas": "hour,1,2,3\n1,200,300,500\n2,400,600,1000",
     "GenX": "Voll,Time_index,Load_MW_z1,Load_MW_z2\n9000,1,400,600\n,2,900,1100\n"
     + "".join(f",{k},0,0\n" for k in range(3, 12)),
-    "subtotals": "time,load\n2031-03-04 00:00,1000\n2031-03-04 total,1000\n2031-03-05 00:00,2000\nAverage,1500",
+    "subtotals": "time,load\n2031-03-04 00:00,1000\n2031-03-04 total,1000\n"
+    "2031-03-05 00:00,2000\nAverage,1500",
     "an unlabelled sum": "hour,load\n1,1000\n2,2000\n,3000",
     "clocks across": "date,00:00,12:00,Total\n2031-03-04,1000,2000,3000",
     "no header": "2031-03-04 00:00,1000\n2031-03-04 01:00,2000",
-    "beside the weather": "time,temperature,wind_mw,Hill_MW\n2031-03-04,5,9,1000\n2031-03-05,5,9,2000",
+    "beside the weather": "time,temperature,wind_mw,Hill_MW\n2031-03-04,5,9,1000\n"
+    "2031-03-05,5,9,2000",
 }
 
 
@@ -70,7 +78,8 @@ def test_zones_with_hours_across_are_added_by_the_hour(write):
 def test_authorities_in_two_time_zones_are_added_in_utc(write):
     header, *rows = RIGHT["EIA-930"].split("\n")
     west = [
-        f"BBB,01/12/2031,{23 + k},01/12/2031 11:00:00 PM,01/13/2031 {7 + k}:00:00 AM,9,{k + 1},9,9,NW"
+        f"BBB,01/12/2031,{23 + k},01/12/2031 11:00:00 PM,01/13/2031 {7 + k}:00:00 AM,9,{k + 1},9,"
+        f"9,NW"
         for k in (0, 1)
     ]
     path = write("\n".join([header, *rows, *west]))
@@ -149,7 +158,8 @@ def test_the_summary_shows_what_was_read(write):
     )
     market = load_market(fleet, columns={"capacity": "size (GW)"}, load=load)
     assert summarise(market).lines() == [
-        "Read fleet.csv: firm from 'owner'; capacity from 'size' in GW; c1 from 'c1 (ct/kWh)' in ct/kWh.",
+        "Read fleet.csv: firm from 'owner'; capacity from 'size' in GW;"
+        " c1 from 'c1 (ct/kWh)' in ct/kWh.",
         "Read load.csv: load from 'value' in MW; time from 'time'.",
         "2 firms with 3 plants, 3,500 MW of capacity.",
         "Demand is 900 to 1,250.5 MW in 2 rows, from 2031-03-04 00:00 to 2031-03-04 01:00.",

@@ -130,3 +130,12 @@ def test_runs_of_any_resolutions_in_any_order(tmp_path_factory, runs, offset, ra
     path = tmp_path_factory.getbasetemp() / "runs.csv"
     path.write_text("\n".join(["time,load (MWh)", *rows]))
     assert load_market(load=path).load.calendar.demand.tolist() == pytest.approx(demand)
+
+
+def test_a_time_zone_gives_the_short_day_its_length(write):
+    rows = "\n29.03.2031;24000\n30.03.2031;23000\n31.03.2031;24000"
+    for header, zone in ("date", "Europe/Berlin"), ("Datum von", None):
+        market = load_market(load=write(f"{header};load (MWh){rows}"), time_zone=zone)
+        assert market.load.calendar.demand.tolist() == [1000] * 3
+    with pytest.raises(InputError, match="--time-zone is 'Berlin'"):
+        load_market(time_zone="Berlin")

@@ -79,7 +79,7 @@ def refuse_strangers(series: InputTable, kind: str, names: Sequence[str]) -> Non
 
 def series_times(table: InputTable, options: MarketOptions) -> Timeline:
     columns = find_time_columns(table, "#1", never=range(1, len(table.headings)))
-    return read_timeline(table, columns, options.date_order, labelled=False)
+    return read_timeline(table, columns, options, labelled=False)
 
 
 def note_left_out(draft: Draft, files: Mapping[str, Path | None], options: MarketOptions) -> None:

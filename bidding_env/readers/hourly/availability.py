@@ -59,7 +59,7 @@ def read_availability(
             raise InputError(f"{table.place} has two columns for {plant!r}; keep one")
     if not columns:
         raise InputError(f"{table.place} has only {table.names()}; add a column for each plant")
-    timeline = read_timeline(table, times, options.date_order, labelled=False)
+    timeline = read_timeline(table, times, options, labelled=False)
     return Availability(table, timeline, columns, options.availability_unit)
 
 

@@ -151,5 +151,6 @@ def ways_to_choose(flag: str, names: list[str], every: list[str]) -> str:
     """`every` holds the option's values that add up all of `names`, if that is to be offered."""
     one = " or ".join(typed(flag, name) for name in names[:4]) + " and so on" * (len(names) > 4)
     if every:
-        return f"if they are parts of one whole, add them up with {typed(flag, *every)}; otherwise choose with {one}"
+        total = typed(flag, *every)
+        return f"if they are parts of one whole, add them up with {total}; or choose with {one}"
     return f"choose with {one}. To add up parts of one whole, repeat the option"

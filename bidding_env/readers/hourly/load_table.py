@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError, listed
 from ..draft import Draft, counted, quoted, typed
-from ..options import MarketOptions, TableSource
+from ..options import MarketOptions, TableSource, knows_zone
 from ..tables.cells import InputTable, matching
 from ..tables.dates import DAY, HOUR, looks_dated
 from ..tables.headings import Heading
@@ -27,6 +27,7 @@ from .load_columns import (
 )
 
 LOAD_ROLES = ("time", "zone")
+_SMARD_ZONE = "Europe/Berlin"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,8 @@ def read_load_table(source: TableSource, options: MarketOptions, draft: Draft) -
         _supply_missing_header(table)
     if table.find(["balancingauthority"]) is not None:
         table.decimal = table.decimal or "."  # EIA-930 groups its thousands with commas
+    if table.find(["datumvon"]) is not None and knows_zone(_SMARD_ZONE):
+        options = replace(options, time_zone=options.time_zone or _SMARD_ZONE)
     times = find_time_columns(table, roles.get("time"))
     reshaping.drop_summaries(table, times)
     if not wanted and (hours := reshaping.hours_across(table, times)):
@@ -74,7 +77,7 @@ def read_load_table(source: TableSource, options: MarketOptions, draft: Draft) -
     elif options.load_zone is not None:
         raise InputError(f"{table.place} has no column of zones; name it with --column zone=NAME")
     labelled = zone is None and "zone" not in roles and bool(others)
-    timeline = read_timeline(table, times, options.date_order, labelled)
+    timeline = read_timeline(table, times, options, labelled)
     if times.keys:
         table.used_for("time", times.keys)
     demand = demand_of(table, columns, timeline)
@@ -234,6 +237,6 @@ def _hours(table: InputTable, column: int, timeline: Timeline) -> Floats:
     elif not shortest == longest == 1:
         span = f"{shortest:g}" + (f" to {longest:g}" if longest > shortest else "")
         naive = timeline.offsets is None and longest >= DAY / HOUR
-        days = " Without offsets from UTC, every day counts as 24 hours." if naive else ""
+        days = " Without --time-zone, every day counts as 24 hours." if naive else ""
         table.notes.append(f"Each row's energy was divided by its length, {span} hours.{days}")
     return lengths / HOUR

@@ -8,8 +8,9 @@ from ...arrays import Floats, Ints
 from ...errors import InputError, listed
 from ..draft import counted
 from ..tables.cells import InputTable
-from ..tables.dates import DAY, HOUR
+from ..tables.dates import DAY, HOUR, as_text
 from ..tables.lengths import usual
+from ..tables.time_zones import second_pass
 from ..tables.timeline import Timeline
 from .load_table import Load
 
@@ -56,14 +57,14 @@ def _by_time(theirs: Timeline, ours: Timeline, kept: Ints, table: InputTable) ->
     if (theirs.offsets is None) != (ours.offsets is None):
         table.notes.append(
             f"Only one of {table.name} and the load states its offset from UTC, so times were "
-            "matched as written."
+            "matched as written; --time-zone names the zone of the other."
         )
     starts, wanted = (x.instants if zoned else x.starts for x in (theirs, ours))
     assert starts is not None
     assert wanted is not None
-    again = _second_pass(wanted)[kept]
+    again = second_pass(wanted)[kept] * (not zoned)
     wanted, lengths = wanted[kept], ours.spans[kept].astype(np.int64)
-    keys = _sort_key(starts, _second_pass(starts))
+    keys = _sort_key(starts, second_pass(starts) * (not zoned))
     first = np.searchsorted(keys, _sort_key(wanted, again), side="right") - 1
     stop = np.searchsorted(keys, _sort_key(wanted + lengths - 1, again), side="right")
     # A row before a gap must not be stretched over it.
@@ -74,20 +75,12 @@ def _by_time(theirs: Timeline, ours: Timeline, kept: Ints, table: InputTable) ->
     slack = np.where(lengths >= DAY, HOUR, 0)  # a day may be an hour short
     whole = elapsed[stop] - elapsed[first] + slack >= lengths
     covered = (first >= 0) & inside & (whole | (same & (theirs.spans[first] >= lengths)))
-    missing = wanted[~covered].astype("datetime64[s]").astype("datetime64[m]")
-    _refuse_missing(
-        table, np.char.replace(missing.astype(str), "T", " ").tolist() if len(missing) else []
-    )
+    _refuse_missing(table, as_text(wanted[~covered]))
     if (stop - first > 1).any():
         table.notes.append(f"The rows of {table.name} were averaged over each row of the load.")
     elif not same.all():
         table.notes.append(f"Each row of {table.name} holds for the load's rows within it.")
     return Cover(first, stop, theirs.spans)
-
-
-def _second_pass(starts: Ints) -> Ints:
-    """1 for the rows in the hour that comes again when the clocks go back."""
-    return np.concatenate([[0], starts[1:] <= np.maximum.accumulate(starts)[:-1]])
 
 
 def _sort_key(times: Ints, again: Ints) -> Ints:

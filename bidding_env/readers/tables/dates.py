@@ -107,6 +107,11 @@ def read_moments(table: InputTable, column: int, cells: list[str], order: str | 
     return Moments(days, np.array([x.seconds for x in clocks]), offsets if stated else None)
 
 
+def as_text(times: Ints) -> list[str]:
+    minutes = times.astype("datetime64[s]").astype("datetime64[m]")
+    return [str(minute).replace("T", " ") for minute in minutes]
+
+
 def midnight(day: date) -> int:
     return (day - _EPOCH).days * DAY
 

@@ -4,11 +4,13 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
+from ..options import MarketOptions
 from .cells import InputTable
 from .dates import (
     DAY,
@@ -28,10 +30,9 @@ from .lengths import (
     usual,
     whole_months,
 )
+from .numbered_periods import numbered_times, period_length, period_step, read_slots
 from .time_columns import TimeColumns, counts_hours, is_clock, marks_end, spans_days
-
-_SLOT = re.compile(r"(?:[^\W\d]{1,4} ?)?(\d{1,9}(?:[.,]\d+)?)[*x]?(?: ?- ?\d+)?", re.IGNORECASE)
-_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1440)
+from .time_zones import localise
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,29 +74,29 @@ class Timeline:
         if (starts := self.instants) is None:
             return 0
         spans = self.spans[:-1]
-        missing = steps_between(starts) - spans
+        missing = (steps_between(starts) if self.offsets is None else np.diff(starts)) - spans
         forward = clocks_may_change(starts[:-1]) & (missing == HOUR) & (self.offsets is None)
         return int(((missing > spans / 2) & ~forward).sum())
 
 
 def read_timeline(
-    table: InputTable, columns: TimeColumns, date_order: str | None, labelled: bool
+    table: InputTable, columns: TimeColumns, options: MarketOptions, labelled: bool
 ) -> Timeline:
     """`labelled`: the table has other columns that may tell rows of one time apart."""
     if not columns.date:
         return _undated(table, columns, labelled)
-    moments = _moments(table, columns.date, date_order)
+    moments = _moments(table, columns.date, options.date_order)
     days, of_day, period = moments.days, moments.of_day, None
     stamp = columns.date[-1] if columns.within is None else columns.within
     if columns.within is not None and is_clock(table.sample(stamp)[0]):
         of_day = _clocks(table, stamp, [split_interval(x)[0] for x in table.texts(stamp)])
         ending = marks_end(table.headings[stamp])
     elif columns.within is not None:
-        of_day, period, ending = _numbered(table, columns, stamp, days)
+        of_day, period, ending = numbered_times(table, columns, stamp, days)
     elif not (of_day.any() or labelled) and len(set(days.tolist())) < len(days):
         counts = _earlier_alike(days)  # the rows of a date follow one another
-        period, ending = _period_length(int(counts.max()) + 1), False
-        of_day = counts * _step(int(counts.max()) + 1)
+        period, ending = period_length(int(counts.max()) + 1), False
+        of_day = counts * period_step(int(counts.max()) + 1)
     else:
         ending = marks_end(table.headings[stamp]) and bool(of_day.any())
     ending = ending or (of_day.max() == DAY and of_day.min() > 0 and period is None)
@@ -103,7 +104,7 @@ def read_timeline(
     instants = written - (0 if moments.offsets is None else moments.offsets)
     rows = _in_order(table, instants - int(ending), written)
     starts, instants = written[rows], instants[rows]
-    if (ends := _ends(table, columns, stamp, written, date_order)) is not None:
+    if (ends := _ends(table, columns, stamp, written, options.date_order)) is not None:
         lengths = lengths_from_ends(instants, ends[rows])
     elif period is not None:
         lengths = np.full(len(rows), period)
@@ -118,9 +119,12 @@ def read_timeline(
         table.notes.append(f"In {table.name}, each time marks the end of its row.")
     if (np.diff(rows) < 0).any():
         table.notes.append(f"The rows of {table.name} were put in order of time.")
-    return Timeline(
-        rows, lengths, starts, None if moments.offsets is None else moments.offsets[rows]
-    )
+    offsets = None if moments.offsets is None else moments.offsets[rows]
+    if offsets is None and any("utc" in table.headings[k].letters for k in columns.date):
+        offsets = np.zeros_like(starts)
+    elif offsets is None and options.time_zone is not None:
+        offsets, lengths = localise(starts, lengths, ZoneInfo(options.time_zone))
+    return Timeline(rows, lengths, starts, offsets)
 
 
 def _moments(table: InputTable, columns: tuple[int, ...], order: str | None) -> Moments:
@@ -152,52 +156,6 @@ def _clocks(table: InputTable, column: int, cells: list[str]) -> Ints:
         if clock.before or not cell:
             raise table.fault(cells.index(cell), column, "is not a time of day; give it as 13:00")
     return np.array([clocks[cell].seconds for cell in cells])
-
-
-def _slots(table: InputTable, column: int) -> Floats:
-    matches = [_SLOT.fullmatch(cell) for cell in table.texts(column)]
-    if None in matches:
-        raise table.fault(matches.index(None), column, "is not the number of an hour or period")
-    return np.array([float(match[1].replace(",", ".")) for match in matches if match])
-
-
-def _step(count: float) -> int:
-    """The length of the periods of which a day holds `count`, give or take a clock change."""
-    return DAY // next((x for x in _PERIODS_A_DAY if count <= x * 25 / 24), DAY)
-
-
-def _period_length(count: float) -> float:
-    """NaN unless `count` periods fill a day: four might be its first hours, or its quarters."""
-    return _step(count) if count * _step(count) >= 23 * HOUR else np.nan
-
-
-def _numbered(
-    table: InputTable, columns: TimeColumns, column: int, days: Ints
-) -> tuple[Ints, float | None, bool]:
-    """Each row's time of day, the fixed length of a period, and whether the times are ends."""
-    heading, slots = table.headings[column], _slots(table, column)
-    _, day = np.unique(days, return_inverse=True)
-    lowest, highest = np.full(day.max() + 1, np.inf), np.zeros(day.max() + 1)
-    np.minimum.at(lowest, day, slots)
-    if slots.max() > 25 and len(lowest) > 1 and len(np.unique(slots)) == len(slots):
-        slots = slots - lowest[day] + 1  # the count runs on from day to day
-    hourly = counts_hours(heading) and slots.max() <= 25
-    if hourly and slots.min() > 1 and (slots.max() == 24 or marks_end(heading)):
-        return np.rint(slots * HOUR).astype(np.int64), None, True
-    slots = slots - (slots.min() == 1 or (slots.min() > 1 and not hourly))
-    count = slots.max() + 1
-    half_hours = heading.key == "settlementperiod" and count <= 50
-    step = HOUR // 2 if half_hours else _step(count)
-    of_day = np.rint(slots * step)
-    if columns.minute is not None:
-        of_day += 60 * _slots(table, columns.minute)
-    # On the day that clocks change, periods after 02:00 are an hour from what a clock shows.
-    np.maximum.at(highest, day, of_day + step)
-    changed = np.isin(highest, (23 * HOUR, 25 * HOUR)) & (highest != usual(highest))
-    changed = (changed[day] & clocks_may_change(days)) | (highest[day] == 25 * HOUR)
-    of_day += np.where(changed & (of_day >= 2 * HOUR), DAY - highest[day], 0)
-    period = None if hourly else step if half_hours else _period_length(count)
-    return of_day.astype(np.int64), period, False
 
 
 def _earlier_alike(values: Ints) -> Ints:
@@ -258,11 +216,11 @@ def _undated(table: InputTable, columns: TimeColumns, labelled: bool) -> Timelin
     if is_clock(table.sample(column)[0]):
         times = _clocks(table, column, [split_interval(x)[0] for x in table.texts(column)])
     elif counts_hours(table.headings[column]):
-        minutes = 0 if columns.minute is None else _slots(table, columns.minute)
-        times = np.rint(_slots(table, column) * HOUR + minutes * 60).astype(np.int64)
+        minutes = 0 if columns.minute is None else read_slots(table, columns.minute)
+        times = np.rint(read_slots(table, column) * HOUR + minutes * 60).astype(np.int64)
     else:
         count = len(set(table.texts(column)))
-        lengths[:] = _period_length(count) if count < len(rows) else HOUR
+        lengths[:] = period_length(count) if count < len(rows) else HOUR
         return Timeline(rows, lengths, labels=labels)
     if len(np.unique(times)) < len(times):  # the clock starts again each day
         times = times + DAY * np.cumsum(np.diff(times, prepend=times[0]) < 0)

@@ -154,7 +154,8 @@ class FleetColumns:
         if "c2" in roles and "mc_slope" in roles:
             self._questions.append(
                 f"the columns {table.names([roles['c2'], roles['mc_slope']])} give the same thing; "
-                f"choose with {self._as('c2', roles['c2'])} or {self._as('mc_slope', roles['mc_slope'])}"
+                f"choose with {self._as('c2', roles['c2'])} or "
+                f"{self._as('mc_slope', roles['mc_slope'])}"
             )
         if self.has_cost:
             self._ask_about_near_misses("c1")
