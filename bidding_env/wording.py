@@ -19,7 +19,9 @@ def number(value: float | None, digits: int = 5) -> str:
 def money(value: float | None, scale: float, digits: int = 5) -> str:
     """An amount, without the digits that are only rounding beside amounts of size `scale`."""
     if value is not None and 0 < abs(scale) < math.inf:
-        value = round(value, 7 - math.floor(math.log10(abs(scale))))
+        decimals = 7 - math.floor(math.log10(abs(scale)))
+        if abs(value) < 10.0 ** (digits - 1 - decimals) or decimals < 0:  # or it would round twice
+            value = round(value, decimals)
     return number(value, digits)
 
 

@@ -37,7 +37,7 @@ def _panel(
     with drawing(size=(PANEL[0], height)) as (figure, [[axes]]):
         # The same margins in every panel, so that their rows line up.
         figure.set_layout_engine("none")
-        figure.subplots_adjust(0.04, 0.3 / height, 0.94, 1 - 0.3 / height)
+        axes.set_position((0.04, 0.3 / height, 0.9, 1 - 0.6 / height))
         draw(axes, [group.runs for group in groups])
         for row, name in enumerate(labels([group.title for group in groups], 50)):
             axes.axhline(row, color="#d7dbdf", linewidth=0.8, zorder=0)

@@ -10,6 +10,7 @@ import matplotlib
 from matplotlib import ticker
 from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure
+from rich.cells import cell_len, set_cell_size
 
 from ..wording import percent
 
@@ -57,21 +58,19 @@ def bar_style(k: int) -> Style:
     return {"color": COLOURS[k], "hatch": HATCHES[k], "edgecolor": "white", "linewidth": 0.5}
 
 
-def label(text: str, longest: int = 28) -> str:
-    """A user's text, cut to fit. Matplotlib would drop a label that starts with an underscore."""
+def label(text: str, longest: int = 28, end: int = 0) -> str:
+    """A user's text, cut to `longest` cells, of which the last `end` come from its end."""
     text = "".join(c if c.isprintable() else " " for c in text)
-    text = text if len(text) <= longest else text[: longest - 1] + "…"
-    return f" {text}" if text.startswith("_") else text
+    if cell_len(text) > longest:  # a Chinese character takes two
+        tail = set_cell_size(text[::-1], end)[::-1].lstrip() if end else ""
+        text = f"{set_cell_size(text, longest - 1 - end).rstrip()}…{tail}"
+    return f" {text}" if text.startswith("_") else text  # or Matplotlib would drop it
 
 
 def labels(names: Sequence[str], longest: int = 28) -> list[str]:
     """Several names, cut to fit and still told apart: by their ends if need be, or by number."""
-    half = longest // 2
-    for cut in (
-        names,
-        [x if len(x) <= longest else f"{x[: half - 1]}…{x[-half:]}" for x in names],
-    ):
-        shown = [label(name, longest) for name in cut]
+    for end in (0, longest // 2):
+        shown = [label(name, longest, end) for name in names]
         if len(set(shown)) == len(set(names)):
             return shown
     return [f"{label(name, longest - 4)} ({k})" for k, name in enumerate(names, 1)]

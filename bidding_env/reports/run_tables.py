@@ -93,6 +93,23 @@ def effects_table(results: Results) -> Table:
     return Table(["", "Price error", "Efficiency loss", "NashConv", "Excess profit"], rows, caption)
 
 
+def held_out_table(results: Results) -> Table:
+    rows = [
+        [
+            group.title,
+            estimate(group.summary.held_out_price_error, percent),
+            estimate(group.summary.held_out_efficiency_loss, percent),
+        ]
+        for group in results.groups
+        if any(run.held_out for run in group.runs)
+    ]
+    caption = (
+        "Over the whole held-out period, with each round set against its own dispatch of least "
+        "cost. The price gap is the mean distance from the competitive price, over that price's mean."
+    )
+    return Table(["", "Price gap", "Efficiency loss"], rows, caption)
+
+
 def _brief(figure: Estimate, shown: Callable[[float], str]) -> str:
     """Without the seeds' own figures, which the table of every run has."""
     return estimate(replace(figure, values=[]), shown)

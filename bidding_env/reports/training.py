@@ -81,7 +81,8 @@ def _page(results: Results) -> str:
 
 
 def _verdicts(results: Results) -> Section:
-    tables = run_tables.facts_table, run_tables.distance_table, run_tables.effects_table
+    tables = [run_tables.facts_table, run_tables.distance_table, run_tables.effects_table]
+    tables += [run_tables.held_out_table] * any(run.held_out for run in results.runs)
     return Section("Verdicts", [verdict_sentences(results.groups), *(x(results) for x in tables)])
 
 
@@ -90,7 +91,7 @@ def _group_section(group: Group, solved: Solved) -> Section:
     median = group.stored[np.argsort([run.bid_error for run in runs])[len(runs) // 2]]
     run = median.run
     blocks: list[Block] = [Findings([note for note in run.notes if note not in solved.notes])]
-    if len(run.curve["rounds"]) > 1:
+    if any(np.ptp(seed.curve["bids"], axis=0).any() for seed in runs):  # something moved
         blocks.append(training_plots(runs, solved))
     if run.levels:
         blocks.append(run_tables.levels_table(runs))

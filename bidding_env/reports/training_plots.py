@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from rich.cells import cell_len
 
 from ..arrays import Floats
 from ..judging.held_out import HeldOut
@@ -88,7 +89,7 @@ def _bid_plot(runs: Sequence[Run], solved: Solved, shown: list[int]) -> Plot:
     offers = all("dispatch" in run.curve for run in runs)
     rounds, values = _stacked(runs, "dispatch" if offers else "bids")
     with drawing(size=PANEL) as (figure, [[axes]]):
-        for k, name in enumerate(labels([solved.firms[i] for i in shown], 12)):
+        for k, name in enumerate(labels([solved.firms[i] for i in shown], 18)):
             _band(axes, rounds, values[:, :, shown[k]], k, name)
         if nearest := runs[0].equilibrium:
             for k, level in enumerate(
@@ -147,8 +148,10 @@ def profit_plot(run: Run, firms: Sequence[str]) -> Plot:
                 name = "" if k else "At equilibrium"
                 axes.hlines(marks, offsets - 0.1, offsets + 0.1, label=name, color=INK)
         axes.axhline(0, color="#889096", linewidth=0.8)
-        slant: Style = {"rotation": 30, "ha": "right"} if len(shown) > 3 else {}
-        axes.set_xticks(places, labels([firms[i] for i in shown], 12), **slant)
+        names = labels([firms[i] for i in shown], 18)
+        crowded = len(names) * max(map(cell_len, names)) > 45
+        slant: Style = {"rotation": 30, "ha": "right"} if crowded else {}
+        axes.set_xticks(places, names, **slant)
         axes.set_ylabel("Per round ($/h)")
         axes.grid(axis="x", visible=False)
         legend_above(figure)

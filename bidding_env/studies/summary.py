@@ -56,6 +56,7 @@ class Summary:
         rounds_to_tolerance: the median over those.
         at_equilibrium, at_least_cost: the number of runs of which that is true.
         constant_bid_error: of the best constant action, as a control.
+        held_out_price_error, held_out_efficiency_loss: over the whole held-out period.
     """
 
     seeds: int
@@ -69,6 +70,8 @@ class Summary:
     at_least_cost_share: Estimate
     typical: Payments
     constant_bid_error: Estimate
+    held_out_price_error: Estimate
+    held_out_efficiency_loss: Estimate
     bid_error: Estimate
     nash_error: Estimate
     efficient_error: Estimate
@@ -87,6 +90,9 @@ class Summary:
         reached = [run.rounds_to_tolerance for run in runs if run.rounds_to_tolerance is not None]
         at_equilibrium = sum(run.at_equilibrium for run in runs)
         at_least_cost = sum(run.at_least_cost for run in runs)
+        periods = [run.held_out for run in runs if run.held_out]
+        if len(periods) < len(runs):  # the first release did not judge the period
+            periods = []
         return cls(
             seeds=seeds,
             failed=failed,
@@ -101,6 +107,8 @@ class Summary:
             constant_bid_error=interquartile_mean(
                 run.constant.bid_error if run.constant else math.nan for run in runs
             ),
+            held_out_price_error=interquartile_mean(x.price_error for x in periods),
+            held_out_efficiency_loss=interquartile_mean(x.efficiency_loss for x in periods),
             excess_profit=interquartile_mean(run.excess_profit for run in runs),
             **{name: interquartile_mean(getattr(run, name) for run in runs) for name in MEASURES},
         )

@@ -70,3 +70,4 @@ def test_rounding_is_not_shown():
     shown = [percent(x) for x in (7.5e-8, -7.5e-8, 1e-13, 4e-5, 0.1234)]
     assert shown == ["<0.001%", "0%", "0%", "0.004%", "12.3%"]
     assert [money(x, 171_428) for x in (3e-4, -4e-11, 0.256)] == ["0", "0", "0.26"]
+    assert money(22_120.504, 171_428, 3) == "22,121"
