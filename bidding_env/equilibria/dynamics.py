@@ -128,9 +128,10 @@ def iterate(
     damping: float = 0.0,
     rng: np.random.Generator | None = None,
     path: list[Floats] | None = None,
+    responder: Responder | None = None,
 ) -> tuple[Status, int, Floats]:
     """The status, the rounds played and the last bids. Each step's bids are added to `path`."""
-    count, responder = len(market.firms), Responder(market, mechanism)
+    count, responder = len(market.firms), responder or Responder(market, mechanism)
     bids, demand = broadcast_copy(start, (1, len(start))), np.array([market.demand])
     phis, by_plant = broadcast_copy(phi, (1, count)), market.auction.format.by_plant
     if not responder.exact:

@@ -12,6 +12,7 @@ from ..model.market import Market
 from ..progress import working
 from .candidates.capacity_sets import first_order_candidates
 from .candidates.restarts import restarts
+from .candidates.walk import walked_candidates
 from .efficient import find_efficient
 from .game import Candidate, Found, Game
 from .offers.candidates import SUPPLY_FUNCTIONS, offer_candidates, supply_function_candidates
@@ -86,6 +87,8 @@ def _candidates(game: Game) -> Iterator[list[Candidate]]:
     else:
         start = first_order[0] if first_order else competitive
         yield [competitive, *first_order] if traits.pays is Pays.UNKNOWN else first_order
+    if traits.pays is Pays.PRICE and game.is_quick and market.auction.limited:
+        yield walked_candidates(game)
     yield from restarts(game, start.bids)
 
 

@@ -56,7 +56,13 @@ def highest_point(profit: Callable[[Floats], Floats], grid: Floats) -> tuple[flo
 
 
 def search_best_bid(
-    market: Market, mechanism: Mechanism, bids: Floats, demand: float, phi: Floats, firm: int
+    market: Market,
+    mechanism: Mechanism,
+    bids: Floats,
+    demand: float,
+    phi: Floats,
+    firm: int,
+    traced: bool = False,
 ) -> float:
     """The best bid found for one firm in one market. It keeps its bid unless another gains."""
 
@@ -72,7 +78,8 @@ def search_best_bid(
     if is_coarse(market):
         tried = np.array([bids[firm], 0.0, *(scale * _COARSE_GRID)])
         return float(tried[profit(tried).argmax()])
-    if network_size(market) > _MEDIUM_NETWORK and mechanism.traits.pays in REVENUE_SHARES:
+    traced = traced or network_size(market) > _MEDIUM_NETWORK
+    if traced and mechanism.traits.pays in REVENUE_SHARES:
         tried = np.array(
             [bids[firm], traced_best_bid(market, mechanism, bids, demand, firm, scale)]
         )

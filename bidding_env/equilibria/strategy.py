@@ -10,7 +10,7 @@ from ..auction.dispatch import competitive_bids, efficient_dispatch, least_cost
 from ..auction.mechanisms.base import Mechanism, Pays
 from ..auction.mechanisms.vcg import VCG
 from ..model.market import Market
-from .candidates.capacity_sets import OVERBIDS, shares_of
+from .candidates.capacity_sets import bids_of, shares_of
 from .candidates.first_order import balance
 from .find import find_equilibria, has_one_peak
 from .game import Found, Game
@@ -99,10 +99,8 @@ class EquilibriumBids:
             return Bids(bids, game.screen(bids, demand).strain <= 1)
         floors = game.floors(demand)
         nobody = np.zeros(floors.shape, dtype=bool)
-        price, outputs, full = balance(game.market, demand, shares_of(game)[0], floors, nobody)
-        found = np.isfinite(price)
-        bids = np.where(full, OVERBIDS[0], 1.0) * outputs / np.where(found, price, 1.0)[:, None]
-        bids = np.maximum(bids, floors)
+        balanced = balance(game.market, demand, shares_of(game)[0], floors, nobody)
+        bids, found = np.nan_to_num(bids_of(balanced, floors)), np.isfinite(balanced.price)
         if has_one_peak(game):
             return Bids(bids, found & bids.any(axis=1))
         return Bids(bids, found & (game.screen(bids, demand).strain <= 1))

@@ -90,6 +90,14 @@ def test_equilibria_that_one_guess_at_the_full_firms_misses(case):
     assert refine(market, nearby).price == pytest.approx(case["price"], rel=3e-3)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_fleet_of_flat_costs_has_its_equilibrium_found(seed):
+    rng = np.random.default_rng(seed)
+    firms = [Firm(f"F{k}", Flat(rng.uniform(5, 40)), rng.uniform(50, 400)) for k in range(200)]
+    found = solve(Market(firms, 25_000))
+    assert found.competitive.price < found.nash.price < 1.3 * found.competitive.price
+
+
 @pytest.mark.parametrize("rule", ["uniform", "pay-as-bid"])
 def test_a_users_copy_of_a_rule_has_the_same_equilibria(rule):
     built_in = find_mechanism(rule, SLACK)

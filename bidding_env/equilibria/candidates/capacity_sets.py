@@ -21,7 +21,7 @@ from .first_order import Balance, balance, price_range
 OVERBIDS = (1e3, 1e6)
 # The prices tried where a range meets the conditions, as shares of the highest.
 _LADDER = np.array([1.0, 0.75, 0.5, 0.25, 0.1])
-_MOST_IN_DOUBT, _MOST_WITHHOLDING = 9, 3
+MOST_IN_DOUBT, _MOST_WITHHOLDING = 9, 3
 
 
 def first_order_candidates(game: Game) -> list[Candidate]:
@@ -46,8 +46,21 @@ def balance_sets(game: Game, share: float, sets: Bools, eager: bool = False) -> 
     demand = np.full(len(sets), game.market.demand)
     found = balance(game.market, demand, share, game.floors(demand), sets, eager)
     solved = np.flatnonzero(np.isfinite(found.price))
-    rows = solved[_first_of_each(found.full[solved])]
-    return Balance(found.price[rows], found.outputs[rows], found.full[rows])
+    return found.rows(solved[_first_of_each(found.full[solved])].tolist())
+
+
+def bids_of(found: Balance, floors: Floats) -> Floats:
+    """One row of bids for each solution, with the smaller of the overbids."""
+    bids = np.where(found.full, OVERBIDS[0], 1.0) * found.outputs / found.price[:, None]
+    return np.maximum(bids, floors)
+
+
+def can_fill(market: Market) -> Bools:
+    """The firms that cover their last unit's cost at the cap, and leave demand to others."""
+    capacities, cap = market.auction.capacities, np.array([market.auction.price_cap])
+    offered = price_takers_supply(market.fleet, cap, np.array([market.demand]))[0]
+    able: Bools = (offered >= capacities) & (capacities > 0) & (capacities < market.demand)
+    return able
 
 
 def candidates_from(
@@ -86,9 +99,9 @@ def _sets(game: Game, fewest: Balance) -> Bools:
     market, capacities = game.market, game.market.auction.capacities
     count, cap = len(capacities), market.auction.price_cap
     offered = price_takers_supply(market.fleet, np.array([cap]), np.array([market.demand]))[0]
-    able = (offered >= capacities) & (capacities > 0) & (capacities < market.demand)
+    able = can_fill(market)
     effort = 1e4 if game.is_quick else 300 if game.on_one_bus else 50
-    varied = int(np.clip(math.log2(effort / count / max(count / 40, 1)), 0, _MOST_IN_DOUBT))
+    varied = int(np.clip(math.log2(effort / count / max(count / 40, 1)), 0, MOST_IN_DOUBT))
 
     start, doubt = np.zeros(count, dtype=bool), -np.where(able, capacities, 0.0)
     if len(fewest.price):

@@ -29,6 +29,9 @@ class Balance(NamedTuple):
     outputs: Floats
     full: Bools
 
+    def rows(self, chosen: list[int]) -> "Balance":
+        return Balance(self.price[chosen], self.outputs[chosen], self.full[chosen])
+
 
 class _Contest(NamedTuple):
     """What the firms that are not at capacity compete for, and within which limits."""

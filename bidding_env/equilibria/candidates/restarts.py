@@ -7,9 +7,19 @@ import numpy as np
 from ...arrays import Floats, broadcast_copy
 from ...progress import working
 from ..dynamics import iterate, random_start
+from ..exact import REVENUE_SHARES
 from ..game import Candidate, Game
+from ..responses import Responder
+from ..search import search_best_bid
 
 _MOST_ROUNDS, _ROUNDS_A_START, _MOST_STARTS = 300, 60, 16
+
+
+class _TracingResponder(Responder):
+    """Several times quicker on a network than the full search, which still checks the result."""
+
+    def _best_bid(self, bids: Floats, demand: float, phi: Floats, firm: int) -> float:
+        return search_best_bid(self.market, self.mechanism, bids, demand, phi, firm, traced=True)
 
 
 def affordable_rounds(game: Game) -> int:
@@ -48,14 +58,15 @@ def restarts(game: Game, first: Floats) -> Iterator[list[Candidate]]:
         yield [end]
 
 
-def take_turns(
-    game: Game, start: Floats, rounds: int, damping: float = 0.0
-) -> tuple[int, Candidate]:
+def take_turns(game: Game, start: Floats, rounds: int) -> tuple[int, Candidate]:
     """The rounds played from `start`, and the last bids."""
+    pays = game.mechanism.traits.pays
+    traced = not (game.by_plant or game.responder.exact) and pays in REVENUE_SHARES
     with working("Trying best responses in turn"):
         status, played, last = iterate(
-            game.market, game.mechanism, start, game.phi, rounds, 1e-12, damping=damping
-        )
+            game.market, game.mechanism, start, game.phi, rounds, 1e-12,
+            responder=_TracingResponder(game.market, game.mechanism) if traced else None,
+        )  # fmt: skip
     return played, Candidate(last, f"best responses in turn, {status} after {played} rounds")
 
 
