@@ -36,8 +36,10 @@ def helper(
     function: Callable[Arguments, Result], compiled: Callable[..., Result] | None = None
 ) -> Callable[Arguments, Result]:
     """Let kernels call `function`, or `compiled` in its place. Python still calls `function`."""
-    inlined = {"error_model": "numpy", "forceinline": True}
-    numba.extending.overload(function, inlined, strict=False)(lambda *_: compiled or function)
+    register = numba.extending.overload(
+        function, {"error_model": "numpy", "forceinline": True}, strict=False
+    )
+    register(lambda *_: compiled or function)
     return function
 
 
@@ -70,12 +72,11 @@ def as_python(compiled: Callable[Arguments, Result]) -> Callable[Arguments, Resu
 
 def _compiled(function: Callable[..., Result], folder: Path | None) -> Callable[..., Result]:
     # With NumPy's error model, division by zero gives inf or NaN and does not raise.
-    if folder is None:
-        return numba.njit(function, error_model="numpy")
     # Numba reads this setting once, when it decorates a function.
     usual, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
     try:
-        return numba.njit(function, cache=True, error_model="numpy")
+        compiled = numba.njit(function, cache=folder is not None, error_model="numpy")
+        return cast(Callable[..., Result], compiled)
     finally:
         _config.CACHE_DIR = usual
 
@@ -87,7 +88,7 @@ def _cache_folder(module: str, file: Path) -> Path | None:
     for source in sorted(_reachable(module, file)):
         digest.update(source.read_bytes())
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    roots = _config.CACHE_DIR, file.parent / "__pycache__", Path(user_cache, "bidding-env")
+    roots = _config.CACHE_DIR, f"{file.parent}/__pycache__", f"{user_cache}/bidding-env"
     for root in filter(None, roots):
         folder = Path(root, f"{module}-{digest.hexdigest()[:16]}")
         # Given a folder that it cannot write to, Numba would fall back on its own, unsafe one.

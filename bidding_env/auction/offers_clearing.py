@@ -54,6 +54,10 @@ def clear_offers(
         for values in (*by_market, others, without):
             if values is not None:
                 values[rejected] = 0.0
+    # The layout of the slopes' results, so that the same compiled code takes both.
+    dispatch, revenue, others, without = map(
+        np.asfortranarray, (dispatch, revenue, others, without)
+    )
     return Clearing(
         bids=bids,
         demand=demand,

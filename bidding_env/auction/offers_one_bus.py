@@ -106,7 +106,7 @@ def _share_by_width(
 @helper
 def _rivals_at(vertex: Records, offers: Stack, k: int, own: tuple[int, int]) -> tuple[float, float]:
     """The supply and cost at a vertex, less those of one firm's segments."""
-    supply, cost = vertex["supply"], vertex["cost"]
+    supply, cost = float(vertex["supply"]), float(vertex["cost"])
     for segment in range(own[0], own[1]):
         output = output_at(offers, k, segment, vertex)
         supply -= output

@@ -4,6 +4,7 @@ In the kernels `k` counts markets and `i` firms. Results are stored firm by firm
 loops run over markets innermost, so that a batch uses the processor's vector instructions.
 """
 
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from .supply import (
 
 
 class _Results(NamedTuple):
-    """The fields of `Clearing` that the kernels fill in, in its order."""
+    """The fields of `Clearing` that the kernels fill in."""
 
     price: Floats
     dispatch: Floats
@@ -39,17 +40,31 @@ class _Results(NamedTuple):
     unserved_cost: Floats
 
 
-@helper
-def _empty_results(markets: int, firms: int) -> _Results:
-    return _Results(
-        price=np.empty(markets),
-        dispatch=np.empty((firms, markets)).T,
-        revenue=np.empty((firms, markets)).T,
-        others_cost=np.empty((firms, markets)).T,
-        cost_without=np.empty((firms, markets)).T,
-        shed=np.empty(markets),
-        unserved_cost=np.empty(markets),
+def _empty_clearing(bids: Floats, demand: Floats, phi: Floats) -> Clearing:
+    # NumPy makes these several times faster than a kernel can hand them back.
+    return Clearing(
+        bids,
+        demand,
+        phi,
+        price=np.empty(len(bids)),
+        dispatch=np.empty(bids.shape, order="F"),
+        revenue=np.empty(bids.shape, order="F"),
+        others_cost=np.empty(bids.shape, order="F"),
+        cost_without=np.empty(bids.shape, order="F"),
+        shed=np.empty(len(bids)),
+        unserved_cost=np.empty(len(bids)),
     )
+
+
+_results_of = operator.attrgetter(*_Results._fields)
+
+
+@helper
+def _bidders(bids: Floats) -> int:
+    count = 0
+    for bid in bids:
+        count += bid > 0
+    return count
 
 
 @helper
@@ -70,12 +85,17 @@ def _rivals_cost(rivals: Supply, price: float, output: float, shed: float, load:
 
 @kernel
 def _clear(
-    bids: Floats, demand: Floats, capacities: Floats, demand_slope: float, cap: float
-) -> tuple[Floats, ...]:
+    bids: Floats,
+    demand: Floats,
+    capacities: Floats,
+    demand_slope: float,
+    cap: float,
+    *results: Floats,
+) -> None:
     markets, firms = bids.shape
-    out, curve = _empty_results(markets, firms), empty_curve(firms)
+    out, curve = _Results(*results), empty_curve(firms)
     for k in range(markets):
-        load, rejected = demand[k], not bids[k].any()
+        load, rejected = demand[k], _bidders(bids[k]) == 0
         last = build(curve, bids[k], capacities, load, demand_slope, cap)
         m, price = cover(curve, last, NOBODY, 0.0, 0.0, load, 0.0, 0.0)
         everyone = supply_without(curve, m, NOBODY, 0.0, 0.0)
@@ -90,17 +110,15 @@ def _clear(
             out.dispatch[k, i], out.revenue[k, i] = output, price * output
             out.others_cost[k, i] = others
             out.cost_without[k, i] = without if output > 0 else others
-    return out[:]
 
 
 @kernel
 def _clear_without_kinks(
-    bids: Floats, demand: Floats, demand_slope: float, cap: float
-) -> tuple[Floats, ...]:
+    bids: Floats, demand: Floats, demand_slope: float, cap: float, *results: Floats
+) -> None:
     """`_clear` where no firm has a capacity: the curve is one segment, so two sums hold it."""
     markets, firms = bids.shape
-    out = _empty_results(markets, firms)
-    prices, dispatch, revenue, others_cost, cost_without, sheds, unserved = out
+    prices, dispatch, revenue, others_cost, cost_without, sheds, unserved = _Results(*results)
     total, error = np.full(markets, demand_slope), np.zeros(markets)
     for i in range(firms):
         for k in range(markets):
@@ -120,7 +138,6 @@ def _clear_without_kinks(
             others = _rivals_cost(rivals, price, output, sheds[k], load)
             dispatch[k, i], revenue[k, i] = output, price * output
             others_cost[k, i], cost_without[k, i] = others, without if output > 0 else others
-    return out[:]
 
 
 @kernel
@@ -131,12 +148,13 @@ def _clear_deviations(
     capacities: Floats,
     demand_slope: float,
     cap: float,
-) -> tuple[Floats, ...]:
+    *results: Floats,
+) -> None:
     markets, firms = bids.shape
-    out, curve = _empty_results(markets, firms), empty_curve(firms)
+    out, curve = _Results(*results), empty_curve(firms)
     for k in range(markets):
         out.price[k] = out.shed[k] = out.unserved_cost[k] = np.nan
-        load, bidders = demand[k], np.count_nonzero(bids[k])
+        load, bidders = demand[k], _bidders(bids[k])
         last = build(curve, bids[k], capacities, load, demand_slope, cap)
         for i in range(firms):
             bid, capacity = bids[k, i], capacities[i]
@@ -149,16 +167,23 @@ def _clear_deviations(
                 price = others = without = 0.0
             out.dispatch[k, i], out.revenue[k, i] = output, price * output
             out.others_cost[k, i], out.cost_without[k, i] = others, without
-    return out[:]
 
 
-def clear_one_bus(auction: Auction, bids: Floats, demand: Floats, phi: Floats) -> Clearing:
-    """Clear each market at the lowest price that meets its demand, at most the cap."""
+def clear_one_bus(
+    auction: Auction, bids: Floats, demand: Floats, phi: Floats, spent: Clearing | None = None
+) -> Clearing:
+    """Clear each market at the lowest price that meets its demand, at most the cap.
+
+    `spent` is a clearing of the same shape that is no longer needed, and is written over.
+    """
+    clearing = spent or _empty_clearing(bids, demand, phi)
+    clearing.bids, clearing.demand, clearing.phi = bids, demand, phi
+    results = _results_of(clearing)
     if auction.limited:
-        results = _clear(bids, demand, auction.capacities, auction.demand_slope, auction.price_cap)
+        _clear(bids, demand, auction.capacities, auction.demand_slope, auction.price_cap, *results)
     else:
-        results = _clear_without_kinks(bids, demand, auction.demand_slope, auction.price_cap)
-    return Clearing(bids, demand, phi, *results)
+        _clear_without_kinks(bids, demand, auction.demand_slope, auction.price_cap, *results)
+    return clearing
 
 
 def clear_deviations(
@@ -168,7 +193,7 @@ def clear_deviations(
 
     Each column has its own price, so the fields that describe a whole market are NaN.
     """
-    results = _clear_deviations(
-        bids, new_bids, demand, auction.capacities, auction.demand_slope, auction.price_cap
-    )
-    return Clearing(new_bids, demand, phi, *results)
+    clearing = _empty_clearing(new_bids, demand, phi)
+    rules = auction.capacities, auction.demand_slope, auction.price_cap
+    _clear_deviations(bids, new_bids, demand, *rules, *_results_of(clearing))
+    return clearing

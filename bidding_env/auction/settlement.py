@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, broadcast_copy
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from ..errors import InputError
 from ..model.fleet import CostTable
 from ..model.market import Market
@@ -18,6 +18,7 @@ from .dispatch import cheapest_outputs
 from .mechanisms.base import Mechanism, Pays
 from .offers_clearing import clear_offers
 from .one_bus import clear_deviations, clear_one_bus
+from .supply import NOBODY
 from .true_costs import fill_costs, for_fleet, plant_costs
 
 __all__ = ["LARGEST_BID", "RUNAWAY_BID", "SMALLEST_BID", "checked_bids"]
@@ -39,28 +40,61 @@ class Settlement:
         return total
 
 
+@helper
+def _correct_transfers(
+    price: Floats, dispatch: Floats, cost_without: Floats, sole_bidder: Floats, transfer: Floats
+) -> int:
+    """Nobody is paid in a rejected round, and a firm that nothing could replace gets a set sum.
+
+    Return a firm whose transfer is not finite for any other reason, or `NOBODY`.
+    """
+    for k in range(len(price)):
+        # The price alone does not show a rejection, since 0 can be a real price.
+        rejected = price[k] == 0
+        for i in range(len(sole_bidder)):
+            rejected &= dispatch[k, i] == 0
+        for i in range(len(sole_bidder)):
+            if rejected:
+                transfer[k, i] = 0.0
+            elif not abs(transfer[k, i]) < np.inf:
+                if cost_without[k, i] < np.inf:
+                    return i
+                transfer[k, i] = sole_bidder[i]
+    return NOBODY
+
+
 @kernel
 def _account(
     table: CostTable,
+    costed: bool,
     payments: Floats,
+    price: Floats,
     dispatch: Floats,
     revenue: Floats,
-) -> tuple[Floats, Floats, Floats, bool]:
-    """Costs, transfers, net profits, and whether a payment is not finite or a round empty."""
+    cost_without: Floats,
+    sole_bidder: Floats,
+    cost: Floats,
+    transfer: Floats,
+    net_profit: Floats,
+) -> int:
+    """Fill in the last three, or two if `costed`. Return as `_correct_transfers` does."""
     markets, firms = dispatch.shape
-    cost, transfer = np.empty((firms, markets)).T, np.empty((firms, markets)).T
-    net_profit, output = np.empty((firms, markets)).T, np.zeros(markets)
-    unusual = False
+    unusual, broken = False, NOBODY
+    for k in range(markets):
+        unusual |= price[k] == 0
     for i in range(firms):
-        fill_costs(table, i, dispatch, cost)
+        if not costed:
+            fill_costs(table, i, dispatch, cost)
         for k in range(markets):
             paid = payments[k, i] - revenue[k, i]
             transfer[k, i], net_profit[k, i] = paid, revenue[k, i] - cost[k, i] + paid
-            output[k] += dispatch[k, i]
             unusual |= not abs(paid) < np.inf
-    for k in range(markets):
-        unusual |= output[k] == 0
-    return cost, transfer, net_profit, unusual
+    if unusual:
+        broken = _correct_transfers(price, dispatch, cost_without, sole_bidder, transfer)
+        for i in range(firms):
+            for k in range(markets):
+                net_profit[k, i] = revenue[k, i] - cost[k, i] + transfer[k, i]
+    return broken
 
 
 def clear(
@@ -70,39 +104,57 @@ def clear(
     demand: Floats,
     phi: Floats,
     available: Floats | None = None,
+    spent: Clearing | None = None,
 ) -> Clearing:
-    """Screen the bids and clear them. No true cost enters."""
+    """Screen the bids and clear them. No true cost enters.
+
+    A caller that steps one small market saves time by handing back the `spent` last clearing.
+    """
     bids = mechanism.screen(bids, demand, available)
     if available is not None or auction.format.by_plant:
         return clear_offers(auction, bids, demand, phi, available, mechanism.traits.needs_absences)
     # Slopes at fixed capacities have kernels of their own, which are several times as fast.
     if auction.network is None:
-        return clear_one_bus(auction, bids, demand, phi)
+        return clear_one_bus(auction, bids, demand, phi, spent)
     from .dc.power_flow import clear_network
 
     return clear_network(auction, bids, demand, phi, mechanism.traits.needs_absences)
 
 
-def account(market: Market, mechanism: Mechanism, clearing: Clearing) -> Settlement:
-    """Pay each firm by the mechanism's rule, and take off its true cost."""
-    if mechanism.traits.pays is Pays.UNKNOWN:
-        payments = _checked_payments(mechanism, clearing)
-    else:
+def account(
+    market: Market, mechanism: Mechanism, clearing: Clearing, spent: Settlement | None = None
+) -> Settlement:
+    """Pay each firm by the rule, and take off its true cost. `spent` is written over."""
+    if mechanism.traits.is_known:
         payments = np.asfortranarray(mechanism.payments(clearing))
-    if clearing.outputs is None:
-        cost, transfer, net_profit, unusual = for_fleet(market.fleet, _account)(
-            market.fleet.table, payments, clearing.dispatch, clearing.revenue
-        )
     else:
-        cost, transfer = (
-            _true_costs(market, clearing, clearing.outputs),
-            payments - clearing.revenue,
+        payments = _checked_payments(mechanism, clearing)
+    fleet, like = market.fleet, clearing.dispatch
+    settled = spent or Settlement(
+        clearing, np.empty_like(like), np.empty_like(like), np.empty_like(like)
+    )
+    settled.clearing = clearing
+    if clearing.outputs is not None:
+        settled.cost[:] = _true_costs(market, clearing, clearing.outputs)
+    broken = for_fleet(fleet, _account)(
+        fleet.table,
+        clearing.outputs is not None,
+        payments,
+        clearing.price,
+        clearing.dispatch,
+        clearing.revenue,
+        clearing.cost_without,
+        market.auction.sole_bidder_transfer,
+        settled.cost,
+        settled.transfer,
+        settled.net_profit,
+    )
+    if broken != NOBODY:
+        raise InputError(
+            f"the mechanism {mechanism.name} pays {market.firms[broken].name} an amount that is "
+            "not finite; make it finite for every bid, zero included"
         )
-        unusual = True
-    if unusual:
-        _correct_transfers(market, mechanism, clearing, transfer)
-        net_profit = clearing.revenue - cost + transfer
-    return Settlement(clearing, cost, transfer, net_profit)
+    return settled
 
 
 def _true_costs(market: Market, clearing: Clearing, outputs: Floats) -> Floats:
@@ -113,23 +165,6 @@ def _true_costs(market: Market, clearing: Clearing, outputs: Floats) -> Floats:
         )
     offers = plants.true_offers(len(outputs), clearing.available)
     return totals(offers.cost(cheapest_outputs(offers, clearing.dispatch)), offers.owner)
-
-
-def _correct_transfers(
-    market: Market, mechanism: Mechanism, clearing: Clearing, transfer: Floats
-) -> None:
-    """Nobody is paid in a rejected round, and a firm that nothing could replace gets a set sum."""
-    # The price alone does not show a rejection, since on a network 0 can be a real price.
-    transfer[(clearing.price == 0) & ~clearing.dispatch.any(axis=1)] = 0.0
-    undefined = ~np.isfinite(transfer)
-    if not undefined.any():
-        return
-    for _, firm in np.argwhere(undefined & (clearing.cost_without < np.inf)):
-        raise InputError(
-            f"the mechanism {mechanism.name} pays {market.firms[firm].name} an amount that is not "
-            "finite; make it finite for every bid, zero included"
-        )
-    np.copyto(transfer, market.auction.sole_bidder_transfer, where=undefined)
 
 
 def _checked_payments(mechanism: Mechanism, clearing: Clearing) -> Floats:

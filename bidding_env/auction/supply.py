@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Records
+from ..arrays import Floats, Ints, Records
 from ..compiled import helper
 
 NOBODY = -1
@@ -56,6 +56,28 @@ def add(total: float, error: float, term: float) -> tuple[float, float]:
 
 
 @helper
+def _lowest_first(kinks: Records) -> Ints:
+    """A stable merge sort by price. Numba's own takes longer to compile than all the clearing."""
+    count, run = len(kinks), 1
+    order, merged = np.empty(count, np.int64), np.empty(count, np.int64)
+    for firm in range(count):
+        order[firm] = firm
+    while run < count:
+        for start in range(0, count, 2 * run):
+            middle, end = min(start + run, count), min(start + 2 * run, count)
+            left, right = start, middle
+            for place in range(start, end):
+                if right == end or (
+                    left < middle and kinks[order[left]]["price"] <= kinks[order[right]]["price"]
+                ):
+                    merged[place], left = order[left], left + 1
+                else:
+                    merged[place], right = order[right], right + 1
+        order, merged, run = merged, order, 2 * run
+    return order
+
+
+@helper
 def build(
     curve: Curve, bids: Floats, capacities: Floats, demand: float, demand_slope: float, cap: float
 ) -> int:
@@ -78,7 +100,7 @@ def build(
     )
     segments[0]["fixed"] = segments[0]["declared"] = 0.0
     if last:
-        order = np.argsort(kinks["price"], kind="mergesort")
+        order = _lowest_first(kinks)
         for m in range(last):
             firm, this, above = order[m], segments[m], segments[m + 1]
             kinks[firm]["rank"], this["top"] = m, kinks[firm]["price"]

@@ -33,6 +33,8 @@ class Responder:
         self._peak = max(market.demand, market.load.peak if market.load else 0.0)
         self._by_plant = market.auction.format.by_plant
         self._floors = mechanism.floors if mechanism.traits.screens_bids else None
+        self._known = mechanism.traits.is_known
+        self._rule = pays is Pays.SAVINGS, exact.REVENUE_SHARES.get(pays, 0.0)
         binds = lines_can_bind(market, self._peak)
         if self._by_plant:
             self.exact = offers.is_exact(market, mechanism, binds)
@@ -62,7 +64,7 @@ class Responder:
             for group in movers[:, None] if in_turn else [movers]:
                 _, bids = self._by_offers(bids, demand, phi, group, available)
             return bids
-        if self.mechanism.traits.pays is Pays.UNKNOWN or self._lines_can_bind(demand):
+        if not self._known or (self.market.network and self._lines_can_bind(demand)):
             return self._one_by_one(bids, demand, phi, movers, in_turn)
         return self._on_one_bus(bids, demand, movers, in_turn)
 
@@ -129,7 +131,7 @@ class Responder:
         return gains, best
 
     def _on_one_bus(self, bids: Floats, demand: Floats, movers: Ints, in_turn: bool) -> Floats:
-        market, floors, pays = self.market, _NO_FLOORS, self.mechanism.traits.pays
+        market, floors = self.market, _NO_FLOORS
         if self._floors is not None:
             bids, floors = self.mechanism.accept(bids, demand), self._floors(demand)
         answers, auction, fleet = bids.copy(), market.auction, market.fleet
@@ -143,8 +145,7 @@ class Responder:
             auction.capacities,
             auction.demand_slope,
             auction.price_cap,
-            pays is Pays.SAVINGS,
-            exact.REVENUE_SHARES.get(pays, 0.0),
+            *self._rule,
             in_turn,
         )
         return answers

@@ -83,18 +83,23 @@ def test_a_batch_equals_each_market_alone():
             assert_array_equal(getattr(alone, field)[0], getattr(batch, field)[k])
 
 
+def cleared_by(kernel, bids, *rules):
+    results = one_bus._results_of(one_bus._empty_clearing(bids, None, None))
+    kernel(bids, np.full(len(bids), 200.0), *rules, *results)
+    return np.column_stack(results)
+
+
 def test_compiled_and_interpreted_kernels_agree_to_the_bit():
-    arguments = AWKWARD * np.pi, np.full(7, 200.0), LIMITED.auction.capacities, 0.3, 50.0
-    compiled, interpreted = one_bus._clear(*arguments), as_python(one_bus._clear)(*arguments)
-    assert_array_equal(np.column_stack(compiled), np.column_stack(interpreted))
+    arguments = AWKWARD * np.pi, LIMITED.auction.capacities, 0.3, 50.0
+    interpreted = cleared_by(as_python(one_bus._clear), *arguments)
+    assert_array_equal(cleared_by(one_bus._clear, *arguments), interpreted)
 
 
 @pytest.mark.parametrize(("slope", "cap"), [(0.0, np.inf), (0.3, np.inf), (0.0, 30.0), (0.3, 30.0)])
 def test_clearing_without_capacities_is_the_general_clearing_to_the_bit(slope, cap):
-    bids, demand = np.vstack([AWKWARD * np.pi, [1e20, 1, 2], [1e-90, 0, 0]]), np.full(9, 200.0)
-    general = one_bus._clear(bids, demand, np.full(3, np.inf), slope, cap)
-    quick = one_bus._clear_without_kinks(bids, demand, slope, cap)
-    assert_array_equal(np.column_stack(general), np.column_stack(quick))
+    bids = np.vstack([AWKWARD * np.pi, [1e20, 1, 2], [1e-90, 0, 0]])
+    general = cleared_by(one_bus._clear, bids, np.full(3, np.inf), slope, cap)
+    assert_array_equal(cleared_by(one_bus._clear_without_kinks, bids, slope, cap), general)
 
 
 def test_a_huge_bid_does_not_swallow_its_rivals():

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from ...arrays import Floats
-from ...errors import InputError, import_named, unknown
+from ...errors import BiddingError, InputError, import_named, unknown
 from ...model.market import Market
 from ..clearing import Clearing
 from .base import Mechanism
@@ -31,7 +31,15 @@ class _PaymentFunction(Mechanism):
         return str(getattr(self._function, "__name__", type(self._function).__name__))
 
     def payments(self, clearing: Clearing) -> Floats:
-        return self._function(clearing)
+        try:
+            return self._function(clearing)
+        except BiddingError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"the mechanism {self.name} failed with {type(error).__name__}: {error}; it must "
+                "take a Clearing and return a payment for each market and firm"
+            ) from error
 
 
 def find_mechanism(mechanism: MechanismLike, market: Market) -> Mechanism:
@@ -70,7 +78,8 @@ def split_settings(text: str) -> tuple[str, dict[str, object]]:
         return name.strip(), {}
     try:
         return name.strip(), tomllib.loads(f"x = {{{rest.rstrip().removesuffix(')')}}}")["x"]
-    except tomllib.TOMLDecodeError:
+    except (ValueError, RecursionError):
         raise InputError(
-            f"mechanism is {text!r}; write its settings as in 'mitigation(markup=0.2, error=0.1)'"
+            f"mechanism is {text!r:.200}; write its settings as in "
+            "'mitigation(markup=0.2, error=0.1)'"
         ) from None

@@ -3,6 +3,7 @@
 import enum
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 from ...arrays import Floats
@@ -35,6 +36,11 @@ class Traits:
     pays: Pays = Pays.UNKNOWN
     uses_phi: bool = True
     screens_bids: bool = False
+
+    @cached_property
+    def is_known(self) -> bool:
+        """Whether the rule says what it pays."""
+        return self.pays is not Pays.UNKNOWN
 
     @property
     def needs_absences(self) -> bool:

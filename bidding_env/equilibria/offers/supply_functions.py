@@ -35,7 +35,8 @@ def affine_equilibrium(market: Market) -> Floats | None:
         if lines is None:
             return None
         offers = lines
-    return np.clip(kind.bids_of(offers)[0], 0.0, market.highest_bids)
+    bids: Floats = np.clip(kind.bids_of(offers)[0], 0.0, market.highest_bids)
+    return bids
 
 
 def _lines(market: Market, true: Offers, marginal: Bools, full: Bools) -> Offers | None:
@@ -59,7 +60,7 @@ def _rivals_slopes(own: Floats, demand_slope: float) -> Floats | None:
         return None
     offered = own
     for _ in range(_MOST_STEPS):
-        rivals = sum_of_others(offered[None])[0] + demand_slope
+        rivals: Floats = sum_of_others(offered[None])[0] + demand_slope
         offered, before = own * rivals / (own + rivals), offered
         if np.allclose(offered, before, rtol=1e-14, atol=0.0):
             break
