@@ -77,7 +77,7 @@ def market_of(game: Game) -> Market:
     return Market(firms, game.demand, game.demand_slope, cap, game.phi)
 
 
-@njit
+@njit()
 def clearing_price(game: Game, bids: Floats) -> float:
     """Raise the price until supply meets demand, taking out the firms that fill up on the way."""
     price = 0.0
@@ -95,7 +95,7 @@ def clearing_price(game: Game, bids: Floats) -> float:
         price = left / slope
 
 
-@njit
+@njit()
 def profit(game: Game, bids: Floats, i: int) -> float:
     """Firm i's net profit. Under `recovery`, less the part that its own bid cannot move."""
     price, firm = clearing_price(game, bids), game.firms[i]
@@ -113,7 +113,7 @@ def profit(game: Game, bids: Floats, i: int) -> float:
     return float((price * output if output > 0 else 0.0) - cost)
 
 
-@njit
+@njit()
 def best_bid(game: Game, bids: Floats, i: int, grid: Floats) -> tuple[float, float]:
     """The best of zero and the grid, with each peak refined by golden section; and its gain."""
     own, floor = bids[i], game.firms[i, FLOOR]
@@ -143,7 +143,7 @@ def best_bid(game: Game, bids: Floats, i: int, grid: Floats) -> tuple[float, flo
     return best, most - now
 
 
-@njit
+@njit()
 def take_turns(game: Game, bids: Floats, grid: Floats, weight: float) -> None:
     """Move each firm `weight` of the way to its best bid, until none gains or rounds run out."""
     for played in range(ROUNDS):
@@ -217,7 +217,7 @@ def compare(seed: int, rule: str) -> Counter[str]:
             "missed a cheaper one": int(bool(cheaper)),
             "only the library finds one": int(bool(ours and not theirs)),
             "returned": len(ours),
-            "false": sum(not is_equilibrium(game, found.bids.copy()) for found in ours),
+            "false": sum(not is_equilibrium(game, found.flat_bids.copy()) for found in ours),
             "said to have none": int(denied),
             "wrongly said to have none": int(denied and bool(theirs)),
         }

@@ -162,7 +162,8 @@ def _why_there_is_none(game: Game) -> str | None:
     # Below half of demand, more output brings more revenue. So a firm supplies all that is free.
     free = price_takers_supply(market.fleet, np.zeros(1), demand)[0] / market.demand
     least = np.minimum(free, 0.5).sum()
-    if least > 1 + 1e-9 or (least >= 1 and market.demand_slope > 0):
+    enters = np.any((free == 0) & (market.fleet.marginal(np.zeros((1, len(free)))) == 0))
+    if least > 1 + 1e-9 or (least >= 1 and (enters or market.demand_slope > 0)):
         return (
             "plants without costs can meet all demand, and their owners undercut each other "
             "without end"

@@ -79,6 +79,16 @@ class Game:
         """Whether best responses are exact and run in compiled code."""
         return self.responder.exact and self.on_one_bus and self.market.fleet.piecewise
 
+    @cached_property
+    def _lowest_price(self) -> float:
+        """Below this, free plants are undercutting each other, and gains only look like zero."""
+        if self.by_plant or self.mechanism.traits.screens_bids:
+            return -np.inf
+        market = self.market
+        shares = np.minimum(market.auction.capacities, market.demand / len(market.firms))
+        costs = market.fleet.marginal(shares[None])
+        return 1e-5 * float(costs[costs > 0].min()) if costs.any() else 0.0
+
     def floors(self, demand: Floats) -> Floats:
         """The dearest bids that the mechanism leaves alone; zero slopes if it screens none."""
         if self.mechanism.traits.screens_bids:
@@ -111,6 +121,7 @@ class Game:
         with np.errstate(over="ignore"):
             strain = gains.max(axis=1) / rounding
         strain[market.auction.format.rejects(clearing.bids)] = np.inf
+        strain[clearing.price < self._lowest_price] = np.inf
         return Screening(clearing.price, clearing.dispatch, gains, strain)
 
     def _probes(self, settled: Settlement) -> list[Floats]:

@@ -42,12 +42,14 @@ def refine_equilibrium(
     candidates = [Candidate(bids, "the bids as played")]
     if mechanism.traits.pays is Pays.SAVINGS:
         candidates += [Candidate(o.flat_bids, o.method) for o in find_efficient(game).equilibria]
-        if not game.by_plant:
+        if game.by_plant:
+            candidates += _by_the_margin(game, played)
+        else:
             output = played.clearing.dispatch[0]
             running = np.where(output > 0.01 * output.mean(), bids, 0.0)
             candidates.append(Candidate(running, "the bids as played, with idle firms at zero"))
     elif game.by_plant:
-        candidates += _by_one_setter(game, played)
+        candidates += _by_one_setter(game, played) + _by_the_margin(game, played)
     elif bids.any():
         candidates += _by_conditions(game, played.clearing.price[0], played.clearing.dispatch[0])
     found = _nearest(game, candidates, played)
@@ -59,6 +61,25 @@ def refine_equilibrium(
         found += _nearest(game, ends, played)
     # Rounded, so that an exact solution keeps its place before turns that approach it.
     return min(found, key=lambda near: round(near.gap, 4)).outcome if found else None
+
+
+def _by_the_margin(game: Game, played: Settlement) -> list[Candidate]:
+    """True offers, except at the margin, where one is free between its neighbours' costs."""
+    market, clearing = game.market, played.clearing
+    assert clearing.offers is not None
+    assert clearing.outputs is not None
+    kind, truthful = market.auction.format, market.true_bids
+    outputs, width = clearing.outputs[0], clearing.offers.width[0]
+    in_part = (outputs > 0) & (outputs < width * _NEARLY_FULL[0])
+    near_price = np.isclose(clearing.offers.price[0], clearing.price[0], rtol=0.01)
+    return [
+        Candidate(
+            truthful + kept * marginal[kind.segment_of] * (clearing.bids[0] - truthful),
+            "offers at true cost, except at the margin",
+        )
+        for marginal in (in_part, in_part | near_price)
+        for kept in (1.0, 0.95, 0.85, 0.5)
+    ]
 
 
 def _by_one_setter(game: Game, played: Settlement) -> list[Candidate]:

@@ -50,7 +50,8 @@ def _along_the_curve(points: Floats) -> Ints:
     """The points' order, without repeats, which would give the curve no direction."""
     order = np.argsort(points[:, 0] / np.maximum(points[:, 1], 1e-200), kind="stable")
     apart = np.abs(np.diff(points[order], axis=0)) > 1e-8 * np.abs(points).max(axis=0)
-    return order[np.append(True, apart.any(axis=1))]
+    kept: Ints = order[np.append(True, apart.any(axis=1))]
+    return kept
 
 
 def _next_bids(

@@ -179,6 +179,14 @@ def test_without_a_proof_none_is_only_not_found():
     assert "still gains" in note
 
 
+def test_a_price_that_vanishes_is_not_taken_for_an_equilibrium():
+    # A and B would split demand at any price, but C takes a little, and they undercut each other.
+    firms = [Firm("A", Flat(0)), Firm("B", Flat(0)), Firm("C", Quadratic(0.01, 0))]
+    assert search(Market(firms, 900)).proved_none
+    limited = Market([*firms, Firm("D", Flat(5), 10)], 900)
+    assert all(outcome.price > 1 for outcome in search(limited).equilibria)
+
+
 def test_refining_follows_the_range_of_splits_at_the_cap():
     played = np.array([485, 495, *(1.5 * np.array(SIZES[2:]))]) / 991
     found = refine(TWO_BIG, played)

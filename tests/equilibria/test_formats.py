@@ -73,6 +73,16 @@ def test_either_of_two_firms_can_hold_the_price_at_the_cap():
     assert_allclose(near.net_profit, [4000, 1600])
 
 
+def test_a_marginal_offer_is_free_between_its_neighbours_costs():
+    # D offers below its cost and runs, while C's second plant asks 42 for a cost of 35.
+    market = PORTFOLIOS.replace(firms=[*PORTFOLIOS.firms, Firm("D", Flat(44), 2)])
+    played = np.array([11.0, 47, 19, 58, 31, 42, 40])
+    assert not settle(market, played).is_equilibrium
+    near = refine_equilibrium(market, find_mechanism("recovery", market), played, 0.1)
+    assert near.price == 42
+    assert_allclose(near.dispatch, [300, 400, 300, 0])
+
+
 def test_paying_as_bid_leaves_two_firms_without_one():
     outcome, (note,) = find_equilibrium(TWO_FIRMS, find_mechanism("pay-as-bid", TWO_FIRMS), 0.0)
     assert outcome is None
