@@ -38,6 +38,7 @@ SAME_WIND = {
     "hour ending": "date,hour ending,Wind\n"
     + "".join(f"2031-03-04,0{k}:00,{x}\n" for k, x in enumerate([90, 0, 25, 100], 1)),
     "quarters": table("Wind", [100, 80, 90, 90, 0, 0, 0, 0, 100, 0, 0, 0, *[100] * 4], QUARTERS),
+    "capitals and remarks": table("WIND,Remarks", ["90,calm", "0,", "25,", "100,"]),
     "no dates": "Wind\n90\n0\n25\n100\n",
     "a unit without capacity": table("Wind,New", ["90,1", "0,1", "25,1", "100,1"]),
 }

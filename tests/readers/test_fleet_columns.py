@@ -109,7 +109,11 @@ def test_fuel_prices_on_the_command_line(write, command):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("name,pmax,fuel_price,eta\nA,1,,0.4", {}, "column 'fuel_price': the cell is empty, but"),
+        (
+            "name,pmax,fuel_price,eta\nA,1,,0.4",
+            {},
+            "column 'fuel_price': the cell is no price, but",
+        ),
         ("name,pmax,fuel_price,eta\nA,1,9,", {}, "column 'eta': the cell is needed"),
         (
             "name,pmax,fuel,eta\nA,1,gas,0.4\nB,1,oil,0.3",

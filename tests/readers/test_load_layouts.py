@@ -58,6 +58,8 @@ RIGHT = {
     "2031-03-05 00:00,2000\nAverage,1500",
     "an unlabelled sum": "hour,load\n1,1000\n2,2000\n,3000",
     "clocks across": "date,00:00,12:00,Total\n2031-03-04,1000,2000,3000",
+    "a total among zones": "hour,zone_a,zone_b,zone_total\n1,400,600,1000\n2,900,1100,2000",
+    "a unit after a space": "time,output MW\n2031-03-04 00:00,1000\n2031-03-04 01:00,2000",
     "no header": "2031-03-04 00:00,1000\n2031-03-04 01:00,2000",
     "beside the weather": "time,temperature,wind_mw,Hill_MW\n2031-03-04,5,9,1000\n"
     "2031-03-05,5,9,2000",
@@ -92,6 +94,9 @@ def test_authorities_in_two_time_zones_are_added_in_utc(write):
         (long("scenario", {"low": (1, 2), "it's high": (10, 20)}), [[11, 22], [1, 2], [10, 20]]),
         ("hour,Hill,Vale,price\n1,1,10,99\n2,2,20,99", [[11, 22], [1, 2], [10, 20]]),
         ("hour,hill demand,Vale\n1,1,10\n2,2,20", [[11, 22], [1, 2], [10, 20]]),
+        ("hour,x,y\n1,1,10\n2,2,20", [[11, 22], [1, 2], [10, 20]]),
+        ("hour,Mine demand,Costa demand\n1,1,10\n2,2,20", [[1, 2], [10, 20]]),
+        (long("area", {"DE": (1, 2), "DE_LU": (10, 20)}), [[11, 22], [1, 2], [10, 20]]),
         ("hour,2022,2023\n1,1,10\n2,2,20", [[11, 22], [1, 2], [10, 20]]),
         ("hour,load,load\n1,1,10\n2,2,20", [[1, 2], [10, 20]]),
         (
@@ -135,6 +140,7 @@ def test_the_time_and_zone_columns_can_be_named(write):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
+        ("hour,1,2,3,4,5,6,7\n1,1,1,1,1,1,1,1\n2,1,1,1,1,1,1,1", {}, "cannot tell which"),
         ("node,load\nn1,5\nn2,6", {}, "the rows are places"),
         ("hour,load (thousand MW)\n1,5\n2,6", {}, "cannot be converted"),
         ("hour,load (MWh/day)\n1,5\n2,6", {}, "cannot be converted"),

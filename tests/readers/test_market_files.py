@@ -160,7 +160,13 @@ SAMPLES = {
     "a.m": "function mpc = a\nmpc.bus = [1 3 9 0 0];\nmpc.gen = [1 0 0 0 0 1 1 1 9 0];\n"
     "mpc.gencost = [1 0 0 2 0 0 9 9];\nmpc.gen_name = {'a'};\n",
     "load.csv": "date,hour,load\n2024-01-01,1,10\n2 Jan 2024,2,20\n2024-01-03,3,30\n",
+    "long-load.csv": "from,to,zone,load (MWh)\n"
+    + "".join(f"2024-10-27 0{k}:00,2024-10-27 0{k + 1}:00,{z},5\n" for k in (1, 2) for z in "ab"),
+    "clock-load.csv": "Year,Month,Day,00:00,12:00\n2024,1,1,5,6\n2024,1,2,7,8\nTotal,,,12,14\n",
+    "wind.csv": "time,Ridge wind\n2031-03-01,0.5\n2031-04-01,1\n",
+    "fuel.csv": "firm,pmax,fuel_price,eta,co2_price,emission_factor\nA,9,5,0.5,1,2\nTotal,9,,,,\n",
 }
+WIND = load_market("wind")
 SCRAPS = [*"\"'\n,;[]{}()=%#-.0 \x00²", "", "nan", "inf", "1e400", "9" * 30, ":"]
 
 
@@ -174,4 +180,7 @@ def test_a_damaged_file_never_gives_a_traceback(tmp_path_factory, name, data):
     path = tmp_path_factory.getbasetemp() / name
     path.write_bytes(text.encode())
     with contextlib.suppress(InputError):
-        load_market(load=path) if name == "load.csv" else load_market(path, demand=5)
+        if name == "wind.csv":
+            load_market(WIND, availability=path)
+        else:
+            load_market(load=path) if "load" in name else load_market(path, demand=5)

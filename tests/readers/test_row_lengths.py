@@ -64,6 +64,13 @@ STEADY = {
     ),
     "a few settlement periods": ("date,settlement period", periods("2031-03-04", 3, 500)),
     "five minutes": ("date,period", periods("2031-03-04", 288, 1000 / 12)),
+    "stated hours": ("block,hours", ["night,8,8000", "day,16,16000"]),
+    "stated minutes": (
+        "time,duration (min)",
+        ["2031-03-04 00:00,15,250", "2031-03-04 00:15,60,1000"],
+    ),
+    "counted hours": ("hours", ["1,1000", "2,1000", "3,1000"]),
+    "counted minutes": ("minute", ["0,250", "15,250", "30,250"]),
     "a clock without dates": ("time", ["00:00,250", "00:15,250", "00:30,250"]),
     "blocks without dates": ("hour", ["0,4000", "4,4000", "8,4000"]),
 }

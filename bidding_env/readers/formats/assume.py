@@ -14,7 +14,15 @@ from ..options import MarketOptions, beside
 from ..tables.cells import MISSING, InputTable
 from . import folders
 from .fleet import read_plants
-from .folders import optional_table, series_columns, series_table, series_times, set_column, texts
+from .folders import (
+    names_of,
+    optional_table,
+    series_columns,
+    series_table,
+    series_times,
+    set_column,
+    texts,
+)
 from .pypsa_lines import read_lines
 
 _LEFT_OUT = {
@@ -52,7 +60,7 @@ def read(path: Path, options: MarketOptions) -> Draft:
     plants = optional_table(case.path("powerplant_units"), options)
     if plants is None:
         raise InputError(f"{path} has no power plants; list them in powerplant_units.csv")
-    names = plants.texts(0)
+    names = names_of(plants)
     _keep_bidders(plants, case, "plant", notes)
     draft = read_plants(plants, _with_prices(plants, case, options, notes))
     draft.options = MarketOptions(price_cap=case.price_cap)
@@ -62,13 +70,13 @@ def read(path: Path, options: MarketOptions) -> Draft:
             optional_table(case.path(x), options) for x in ("demand_units", *_LEFT_OUT.values())
         )
         folders.refuse_strangers(
-            shares, "unit", names + [x for table in others if table for x in table.texts(0)]
+            shares, "unit", names + [x for table in others if table for x in names_of(table)]
         )
         draft.availability = [Availability(shares, series_times(shares, options), columns, unit)]
     loads = _add_load(draft, case, options, notes)
     buses, lines = (optional_table(case.path(name), options) for name in ("buses", "lines"))
     if options.network and buses and lines:
-        folders.add_network(draft, path, buses.texts(0), loads, read_lines(lines, buses, None))
+        folders.add_network(draft, path, names_of(buses), loads, read_lines(lines, buses, None))
     elif options.network:
         raise InputError(f"{path} has no buses.csv and lines.csv; leave out --network")
     elif lines:
@@ -115,7 +123,7 @@ def _keep_bidders(table: InputTable, case: _Case, kind: str, notes: list[str]) -
     if (column := folders.column(table, f"bidding_{case.market}")) is None:
         return
     bids = [strategy.casefold() not in MISSING for strategy in table.texts(column)]
-    if others := [name for name, bid in zip(table.texts(0), bids, strict=True) if not bid]:
+    if others := [name for name, bid in zip(names_of(table), bids, strict=True) if not bid]:
         notes.append(
             f"Left out {counted(len(others), kind)} not bidding in {case.market}: {listed(others)}."
         )
@@ -167,7 +175,7 @@ def _add_load(
         return []
     _keep_bidders(units, case, "demand unit", notes)
     columns = series_columns(series)
-    buses = dict(zip(units.texts(0), texts(units, "node", ""), strict=True))
+    buses = dict(zip(names_of(units), texts(units, "node", ""), strict=True))
     if others := [name for name in buses if name not in columns]:
         notes.append(
             f"Left out {counted(len(others), 'demand unit')} without a series, such as elastic "
@@ -176,6 +184,11 @@ def _add_load(
     if others := [name for name in columns if name not in buses]:
         notes.append(f"Ignored in {series.name}, as no demand in {case.market}: {listed(others)}.")
     used = {name: k for name, k in columns.items() if name in buses}
+    if not used and options.load is None and options.demand is None:
+        raise InputError(
+            f"{series.place} has no column for any of the demand units {listed(list(buses))}; give "
+            "the time first and then a column for each, or add --load FILE"
+        )
     if not used:
         return []
     for cells in series.rows:  # ASSUME takes demand with either sign
@@ -184,5 +197,5 @@ def _add_load(
     draft.load = Load(demand_of(series, list(used.values()), timeline), timeline, series.name)
     series.used_for("load", list(used.values()), "MW")
     draft.record(series)
-    means = np.nanmean(series.numbers_with_gaps(list(used.values())), axis=0)
+    means = folders.mean_loads(series, list(used.values()))
     return [(buses[name], float(mean)) for name, mean in zip(used, means, strict=True)]

@@ -37,7 +37,13 @@ def series_table(path: Path | None, options: MarketOptions) -> InputTable | None
 
 
 def column(table: InputTable, name: str) -> int | None:
-    return next((k for k, x in enumerate(table.headings) if x.text == name), None)
+    letters = Heading.of(name).letters
+    return next((k for k, x in enumerate(table.headings) if x.letters == letters), None)
+
+
+def names_of(table: InputTable) -> list[str]:
+    """The components' names, which programs write first and may leave without a heading."""
+    return table.texts(column(table, "name") or 0)
 
 
 def texts(table: InputTable, name: str, default: str | None = None) -> list[str]:
@@ -52,7 +58,7 @@ def texts(table: InputTable, name: str, default: str | None = None) -> list[str]
 def numbers(table: InputTable, name: str, default: float) -> Floats:
     """A column's values, with `default` where it or a cell is left out."""
     if (k := column(table, name)) is None:
-        return np.full(len(table.rows), default)
+        return np.full(len(table.rows), float(default))
     return table.numbers([k], {k: dict.fromkeys(MISSING, default) | {"inf": math.inf}})[k]
 
 
@@ -77,6 +83,12 @@ def refuse_strangers(series: InputTable, kind: str, names: Sequence[str]) -> Non
             raise unknown(kind, name, names)
 
 
+def mean_loads(series: InputTable, columns: list[int]) -> Floats:
+    values = series.numbers_with_gaps(columns)
+    means: Floats = np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1)
+    return means
+
+
 def series_times(table: InputTable, options: MarketOptions) -> Timeline:
     columns = find_time_columns(table, "#1", never=range(1, len(table.headings)))
     return read_timeline(table, columns, options, labelled=False)
@@ -86,7 +98,7 @@ def note_left_out(draft: Draft, files: Mapping[str, Path | None], options: Marke
     """`files` gives, for each kind of thing that has no place in the market, its table."""
     for kind, path in files.items():
         if table := optional_table(path, options):
-            count = len(set(table.texts(0)))
+            count = len(set(names_of(table)))
             draft.notes.append(f"Left out {counted(count, kind)}, in {table.name}.")
 
 

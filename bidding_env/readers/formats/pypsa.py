@@ -14,7 +14,7 @@ from ..tables.cells import InputTable
 from ..tables.headings import Heading
 from . import folders
 from .fleet import read_plants
-from .folders import numbers, optional_table, series_columns, set_column, texts
+from .folders import names_of, numbers, optional_table, series_columns, set_column, texts
 from .pypsa_lines import read_lines, read_transformers
 
 _ELECTRIC = ("ac", "dc", "el", "elec", "electricity", "electric", "low voltage")
@@ -43,7 +43,7 @@ class _Folder:
         self.snapshots = self._table("snapshots.csv")
         self.foreign: set[str] = set()
         if self.buses:
-            carriers = zip(self.buses.texts(0), texts(self.buses, "carrier", "AC"), strict=True)
+            carriers = zip(names_of(self.buses), texts(self.buses, "carrier", "AC"), strict=True)
             self.foreign = {bus for bus, carrier in carriers if carrier.casefold() not in _ELECTRIC}
 
     def _table(self, name: str) -> InputTable | None:
@@ -53,7 +53,7 @@ class _Folder:
         generators, shares = self._table("generators.csv"), self._series("generators-p_max_pu.csv")
         if generators is None:
             raise InputError(f"{self.path / 'generators.csv'} has no rows; add some")
-        names = generators.texts(0)
+        names = names_of(generators)
         self._fill_in(generators, shares)
         self._keep_electric(generators, "generator")
         draft = read_plants(generators, self.options)
@@ -86,8 +86,8 @@ class _Folder:
 
     def _fill_in(self, generators: InputTable, shares: InputTable | None) -> None:
         """PyPSA leaves out what has its default value, and a series replaces the static value."""
-        names, named = generators.texts(0), self.options.columns or {}
-        generators.headings[0] = Heading.of("name")
+        names, named = names_of(generators), self.options.columns or {}
+        generators.headings[folders.column(generators, "name") or 0] = Heading.of("name")
         set_column(generators, "p_nom", texts(generators, "p_nom", "0"))
         costs = dict(zip(names, texts(generators, "marginal_cost", "0"), strict=True))
         if varying := self._series("generators-marginal_cost.csv"):
@@ -120,7 +120,7 @@ class _Folder:
     def _keep_electric(self, table: InputTable, kind: str) -> None:
         electric = [bus not in self.foreign for bus in texts(table, "bus", "")]
         if others := [
-            name for name, kept in zip(table.texts(0), electric, strict=True) if not kept
+            name for name, kept in zip(names_of(table), electric, strict=True) if not kept
         ]:
             self.notes.append(
                 f"Left out {counted(len(others), kind)} at buses that do not carry electricity: "
@@ -151,12 +151,12 @@ class _Folder:
             return []
         columns = series_columns(series) if series else {}
         if series:
-            folders.refuse_strangers(series, "load", table.texts(0))
+            folders.refuse_strangers(series, "load", names_of(table))
         self._keep_electric(table, "load")
         table.keep([k for k, x in enumerate(texts(table, "active", "")) if x.casefold() != "false"])
         if (numbers(table, "sign", -1) != -1).any():
             raise InputError(f"{table.place}: a load's sign is not -1; give all loads in MW")
-        names, means = table.texts(0), numbers(table, "p_set", 0)
+        names, means = names_of(table), numbers(table, "p_set", 0.0)
         varies = np.array([name in columns for name in names], dtype=bool)
         steady = float(means[~varies].sum())
         if series and varies.any():
@@ -165,7 +165,7 @@ class _Folder:
                 folders.series_times(series, self.options),
             )
             draft.load = Load(demand_of(series, used, timeline, plus=steady), timeline, series.name)
-            means[varies] = np.nanmean(series.numbers_with_gaps(used), axis=0)
+            means[varies] = folders.mean_loads(series, used)
             series.used_for("load", used, "MW")
             draft.record(series)
         elif steady > 0 and draft.availability:
@@ -181,6 +181,6 @@ class _Folder:
             raise InputError(f"{self.path} has no buses.csv; leave out --network")
         branches = read_lines(lines, self.buses, self._table("line_types.csv")) if lines else []
         branches += read_transformers(transformers) if transformers else []
-        buses = [bus for bus in self.buses.texts(0) if bus not in self.foreign]
+        buses = [bus for bus in names_of(self.buses) if bus not in self.foreign]
         place = f"{self.path}, without its links" if self._table("links.csv") else self.path
         folders.add_network(draft, place, buses, loads, branches)

@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...model.network import Line
 from ..draft import located
 from ..tables.cells import InputTable
-from .folders import numbers, texts
+from .folders import names_of, numbers, texts
 
 # Ohms a km of PyPSA's standard types for 220 kV and above.
 _STANDARD_TYPES = {
@@ -29,8 +29,8 @@ def read_lines(table: InputTable, buses: InputTable, own_types: InputTable | Non
     """A line's reactance is in ohms, or follows from its type and length."""
     per_km = dict(_STANDARD_TYPES)
     if own_types:
-        per_km.update(zip(own_types.texts(0), numbers(own_types, "x_per_length", 0), strict=True))
-    voltages = dict(zip(buses.texts(0), numbers(buses, "v_nom", 1), strict=True))
+        per_km.update(zip(names_of(own_types), numbers(own_types, "x_per_length", 0), strict=True))
+    voltages = dict(zip(names_of(buses), numbers(buses, "v_nom", 1), strict=True))
     ohms, lengths = numbers(table, "x", 0), numbers(table, "length", 0)
     parallel = numbers(table, "num_parallel", 1)
     reactances = []

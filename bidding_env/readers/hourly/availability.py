@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,16 +41,19 @@ def read_availability(
     source: TableSource, options: MarketOptions, plants: Collection[str]
 ) -> Availability:
     """`plants` are all that the market's source names, in service or not."""
-    table = read_table(source, options, lambda x: tells_time(x) or _plant(x, plants) is not None)
-    named = [k for k, x in enumerate(table.headings) if _plant(x, plants) is not None]
+    # In any letter case, unless that would confuse two plants.
+    alike = Counter(name.casefold() for name in plants)
+    spelt = {x.casefold(): x for x in plants if alike[x.casefold()] == 1} | {x: x for x in plants}
+    table = read_table(source, options, lambda x: tells_time(x) or _plant(x, spelt) is not None)
+    named = [k for k, x in enumerate(table.headings) if _plant(x, spelt) is not None]
     drop_summaries(table, find_time_columns(table, None, never=named))
     times = find_time_columns(table, None, never=named)
     columns: dict[str, int] = {}
     for k, heading in enumerate(table.headings):
         if k in times.every or not heading.text:
             continue
-        if (plant := _plant(heading, plants)) is None:
-            if heading.key in ("total", "sum"):
+        if (plant := _plant(heading, spelt)) is None:
+            if heading.key in ("total", "sum") or not table.is_numeric(k):
                 table.notes.append(f"Ignored in {table.name}: {table.names([k])}.")
                 continue
             with located(f"{table.place}, where each column is a plant's availability"):
@@ -63,8 +66,9 @@ def read_availability(
     return Availability(table, timeline, columns, options.availability_unit)
 
 
-def _plant(heading: Heading, plants: Collection[str]) -> str | None:
-    return next((name for name, _ in spellings(heading.text) if name in plants), None)
+def _plant(heading: Heading, spelt: Mapping[str, str]) -> str | None:
+    names = (x for name, _ in spellings(heading.text) for x in (name, name.casefold()))
+    return next((spelt[name] for name in names if name in spelt), None)
 
 
 def available_mw(
@@ -146,7 +150,7 @@ def _in_mw(source: Availability, columns: dict[str, int], capacities: Floats) ->
 def _stated_unit(source: Availability, plant: str, column: int) -> tuple[str, float] | None:
     """The unit in brackets after the plant's name, and its size in MW if it is one of power."""
     text = source.table.headings[column].text
-    if text == plant:
+    if text.casefold() == plant.casefold():
         return None
     heading = Heading.of("x").in_unit(spellings(text)[-1][1])
     if heading.is_percent:

@@ -10,22 +10,25 @@ from ..draft import typed
 from ..options import Names
 from ..tables.cells import InputTable
 from ..tables.headings import Heading
+from ..tables.time_columns import TimeColumns
 
 _LOAD = "load|demand|consumption|last|verbrauch|stromverbrauch"
 _PLAIN = re.compile(rf"(actual)?({_LOAD})|[kmg]wh?")
 _TOTAL = re.compile(rf"(actual)?((total|system|sum|gesamt)({_LOAD})?|({_LOAD})(total|sum))|rto")
 _VALUE = re.compile("values?|actuals?")
 _PART = re.compile(
-    r"(?!(19|20)\d\d$)(area|zone|region|bus|node|z)?\d*|(area|zone|region|bus|node)\w+|[a-z]"
+    r"(?!(19|20)\d\d$)(area|zone|region|bus|node|z)?\d+"
+    r"|(area|zone|region|bus|node)(?!s?(total|sum|all|system))\w+"
     r"|((north|south)(east|west)?|east|west)(ern)?\d*|cent(ral|re|er)|nord|süd|ost"
 )
 # These are a load, but not the one that was met if the table has that too.
 _SECOND_BEST = re.compile(
-    r"forecast|dayahead|prognos|residual|net(load|demand)|pump|imputed|adjust"
+    r"forecast|dayahead|prognos|residual|net(load|demand)|peak(load|demand)|pump|imputed|adjust"
 )
+# A whole word of the heading.
 _NOT_LOAD = re.compile(
-    r"peak|max|min$|^min|mean|factor|shed|price|cost|^temp|wind|solar|^pv|generation|capacity"
-    r"|interchange|scenario|weight|humid|holiday|weekend|[$€£%]"
+    r"(peak|max(imum)?|min(imum)?|factor|shed(ding)?|\w*price|cost|temp(erature)?|wind|solar|pv"
+    r"|generation|capacity|interchange|scenario|weight|humidity|holiday|weekend|eur|usd|[$€£%])s?"
 )
 
 
@@ -55,7 +58,7 @@ def named_columns(
         for name in [item] if table.named(item) else item.split(","):
             found = table.named(name)
             if "*" in name:
-                found = [k for k in found if k in among]
+                found = sorted(set(found).intersection(among))
             elif len(found) > 1:
                 table.one_named(name)
             if not found:
@@ -64,7 +67,7 @@ def named_columns(
     return list(dict.fromkeys(columns))
 
 
-def find_load_columns(table: InputTable, numeric: list[int]) -> list[int]:
+def find_load_columns(table: InputTable, numeric: list[int], times: TimeColumns) -> list[int]:
     """Those of the `numeric` columns that add up to the load."""
     if not numeric:
         raise InputError(f"{table.place} has only {table.names()}; add a column 'load' in MW")
@@ -74,14 +77,16 @@ def find_load_columns(table: InputTable, numeric: list[int]) -> list[int]:
         and (national := table.find(["nd"])) is not None
     ):
         return [national]  # Britain's national demand
-    # A column that stops after a few rows holds settings, as in GenX's tables.
-    series = [k for k in numeric if sum(map(bool, table.texts(k))) > len(table.rows) / 10]
-    possible = [k for k in series if not _NOT_LOAD.search(headings[k].letters)]
+    series = [k for k in numeric if not _holds_settings(table, k)]
+    possible = [k for k in series if _could_be_load(headings[k])]
     possible = [k for k in possible if not _SECOND_BEST.search(headings[k].letters)] or possible
     named = [k for k in possible if names_load(headings[k])]
     totals = [k for k in possible if _is_total(headings[k])]
-    if len(totals) == 1 and not any(_PLAIN.fullmatch(headings[k].key) for k in named):
-        return totals
+    if len(totals) == 1:
+        # Beside a column called the load, a bare "Total" may be of something else.
+        plain = any(_PLAIN.fullmatch(headings[k].key) for k in named)
+        if not plain or re.search(_LOAD, headings[totals[0]].letters):
+            return totals
     if len(named) == 1 and _PLAIN.fullmatch(headings[named[0]].key):
         return named
     if len(possible) == 1:
@@ -91,31 +96,45 @@ def find_load_columns(table: InputTable, numeric: list[int]) -> list[int]:
     elif possible and not totals:
         if (total := sum_of_the_others(table, possible)) is not None:
             return [total]
-        if _are_parts(table, possible):
+        if _are_parts(table, possible, times):
             return possible
     raise _question(table, possible or numeric, numeric)
+
+
+def _could_be_load(heading: Heading) -> bool:
+    return bool(_SECOND_BEST.fullmatch(heading.key)) or not any(
+        map(_NOT_LOAD.fullmatch, heading.words + heading.unit)
+    )
+
+
+def _holds_settings(table: InputTable, column: int) -> bool:
+    """GenX writes a few settings at the top of columns beside its load."""
+    heading, below = table.headings[column], table.texts(column)[len(table.rows) // 10 + 1 :]
+    a_load = _PLAIN.fullmatch(heading.key) or _is_total(heading) or _is_part(heading)
+    return len(below) > 8 and not any(below) and not a_load
 
 
 def _is_part(heading: Heading) -> bool:
     own = [word for word in heading.words if not _PLAIN.fullmatch(word)]
     own += heading.unit[1:] if heading.power_unit else []  # as in Load_MW_z1
-    return bool(own) and bool(_PART.fullmatch("".join(own)))
+    lettered = names_load(heading) and len("".join(own)) == 1
+    return lettered or bool(_PART.fullmatch("".join(own)))
 
 
-def _are_parts(table: InputTable, columns: list[int]) -> bool:
+def _are_parts(table: InputTable, columns: list[int], times: TimeColumns) -> bool:
     headings = [table.headings[k] for k in columns]
     if len({heading.text for heading in headings}) < len(headings):
         return False
-    if all(table.find([key]) is not None for key in ("year", "month", "day", "period")):
-        return all(map(_is_part, headings)) or not any(map(names_load, headings))  # as in RTS-GMLC
-    might_be_hours = len(columns) in (24, 48, 96) and all(x.key.isdigit() for x in headings)
-    timed = len(table.headings) > len(columns) and table.headings[0].text
-    return all(map(_is_part, headings)) and bool(timed or not might_be_hours)
+    if table.find(["period"]) is not None and not any(map(names_load, headings)):
+        return True  # RTS-GMLC's layout, in which areas may have names
+    # Many bare numbers may be hours, days or months, unless each row has its date and time.
+    numbers = len(columns) >= 7 and all(x.key.isdigit() for x in headings)
+    return all(map(_is_part, headings)) and (times.has_dates_and_times or not numbers)
 
 
 def sum_of_the_others(table: InputTable, columns: list[int]) -> int | None:
     """The column, if any, that the others add up to. A numbered area is never their total."""
-    candidates = [k for k in columns if not _is_part(table.headings[k])]
+    candidates = {k for k in columns if not _is_part(table.headings[k])}
     if len(columns) < 3 or not candidates:
         return None
     values = table.numbers_with_gaps(columns)
@@ -136,7 +155,7 @@ def _question(table: InputTable, columns: list[int], numeric: list[int]) -> Inpu
             f"{table.at(None, columns[0])}: cannot tell whether this is a load; if it is, say so "
             f"with {typed('--load-column', table.label(columns[0]))}"
         )
-    labels = [table.label(k) for k in columns]
+    labels = [table.label(k) for k in columns[:13]]
     every = ["*"] if columns == numeric else labels if len(labels) <= 12 else []
     # Several columns that each call themselves a load are more often alternatives than parts.
     if all(names_load(table.headings[k]) for k in columns):

@@ -1,5 +1,6 @@
 """Load tables: the demand in MW at each time."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,12 +60,16 @@ def read_load_table(source: TableSource, options: MarketOptions, draft: Draft) -
     zone = None if roles.get("zone") in (None, "none") else table.one_named(str(roles["zone"]))
     numeric = [k for k in others if k != zone and not reshaping.names_zones(table, k)]
     numeric = [k for k in numeric if table.is_numeric(k) or _spoilt_load(table, k)]
-    columns = named_columns(table, wanted, numeric) if wanted else find_load_columns(table, numeric)
+    columns = (
+        named_columns(table, wanted, numeric)
+        if wanted
+        else find_load_columns(table, numeric, times)
+    )
     units = [_unit(table, k) for k in columns]
     table.used_for("load", columns, listed(list(dict.fromkeys(units))))
     if len(columns) > 1:
         table.notes.append(f"The load is the sum of the columns {table.names(columns)}.")
-    others = [k for k in others if k not in columns]
+    others = sorted(set(others).difference(columns))
     if "zone" not in roles:
         zone = _find_zones(table, times, others, options)
         if not times.keys:
@@ -172,12 +177,12 @@ def _by_zone(
         total := sum_of_the_others(zones, every)
     ) is not None:
         chosen = [total]
-    elif vouched or reshaping.names_zones(table, zone):
+    elif vouched or (reshaping.names_zones(table, zone) and not _may_overlap(names)):
         chosen = every
     else:
         raise InputError(
             f"{zones.place}: each time has a row for each of {zones.choices(every)}; "
-            + ways_to_choose("--load-zone", [zones.label(k) for k in every], ["*"])
+            + ways_to_choose("--load-zone", [zones.label(k) for k in every[:5]], ["*"])
         )
     what = "that of" if len(chosen) == 1 else "the sum of"
     table.notes.append(
@@ -188,6 +193,13 @@ def _by_zone(
     columns = [shared + k * len(values) + n for k in chosen for n in range(len(values))]
     stamps = replace(wide, headings=wide.headings[:shared])
     return wide, find_time_columns(stamps, None), columns
+
+
+def _may_overlap(zones: list[str]) -> bool:
+    """As DE and DE_LU do."""
+    return not set(zones).isdisjoint(
+        re.split("[-_|]", x)[0] for x in zones if re.search("[-_|]", x)
+    )
 
 
 def demand_of(table: InputTable, columns: list[int], timeline: Timeline, plus: float = 0) -> Floats:

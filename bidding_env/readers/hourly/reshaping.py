@@ -113,7 +113,7 @@ def spread_zones(table: InputTable, times: TimeColumns, zone: int, values: list[
     """The table with a row per time: the time's columns, then `values` for each zone in turn."""
     table.numbers_with_gaps(values)  # now, so that a fault is reported where it is in the file
     zones = {name: k for k, name in enumerate(dict.fromkeys(table.texts(zone)))}
-    shared = sorted({*times.keys, *([] if times.end is None else [times.end])})
+    shared = sorted({*times.keys, *(k for k in (times.end, times.duration) if k is not None)})
     headings = [table.headings[k] for k in shared]
     for name in zones:
         own = Heading.of(name).words or ("",)

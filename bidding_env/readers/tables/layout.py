@@ -22,6 +22,7 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 20_000_000
 _TOP = 100  # rows searched for the header
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_NAMED_SEPARATOR = re.compile(r'"?sep=([^\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 
 Row: TypeAlias = tuple[int, list[str]]
 Known: TypeAlias = Callable[[Heading], bool]
@@ -73,7 +74,11 @@ def read_plain_table(path: Path, options: MarketOptions) -> InputTable:
     """A table that a program wrote: its header is its first row. It may have no other."""
     table = InputTable(path.name, str(path), [], [], [], None, options.decimal)
     text = decode(path, read_bytes(path), options.encoding, table.notes)
-    table.separator = max(",;\t", key=text.partition("\n")[0].count)
+    named = _NAMED_SEPARATOR.match(text)
+    text = text[named.end() :] if named else text
+    table.separator = (
+        named[1] if named else max(",;\t|", key=text.lstrip().partition("\n")[0].count)
+    )
     lines = islice(_split(path, text, table.separator), MAX_ROWS + 2)
     (_, header), *rows = [*lines] or [(0, [])]
     table.headings = [Heading.of(x) for x in header]
@@ -138,7 +143,7 @@ def _holds_rows(cell: str, separator: str, width: int) -> bool:
 
 def _separator(text: str, known: Known) -> tuple[str, str]:
     """The separator, and the text without Excel's line that names it."""
-    if named := re.match(r'"?sep=([^\n"])"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
+    if named := _NAMED_SEPARATOR.match(text):
         return named[1], text[named.end() :]
     lines = [line[:20_000] for line in text[:200_000].split("\n") if line.strip()][:_TOP]
 
@@ -149,7 +154,8 @@ def _separator(text: str, known: Known) -> tuple[str, str]:
         score, header = _best_header(split, known)
         width = len(rows[header]) if score else _usual_width(rows)
         regular = sum(len(row) == width for row in rows[header:])
-        if separator == " " and (score < 2 or regular < len(rows) - header):
+        other = any("," in cell or ";" in cell for cell in rows[header])
+        if separator == " " and (score < 2 or other or regular < len(rows) - header):
             return -1, 0  # spaces also part the words of a title
         return score, regular if score or width > 1 else 0
 

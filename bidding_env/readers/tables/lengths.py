@@ -67,7 +67,7 @@ def lengths_from_starts(starts: Ints) -> Floats:
         lengths[-1] = same_clock[-1]
     elif regular[-1] or len(steps) == 1:
         lengths[-1] = lengths[-2]
-    return lengths
+    return np.where(lengths > 0, lengths, np.nan)
 
 
 def lengths_from_ends(starts: Ints, ends: Ints) -> Floats:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 from .cells import InputTable
 from .dates import looks_dated, read_clock, split_interval
@@ -30,6 +31,8 @@ class TimeColumns:
         minute: the minute within that hour.
         end: when the row ends, if another column says when it starts.
         counters: in a table without dates, the others that tell rows apart.
+        duration: the one that states each row's length.
+        has_dates_and_times: whether rows are placed within their dates.
     """
 
     every: frozenset[int]
@@ -38,6 +41,8 @@ class TimeColumns:
     minute: int | None
     end: int | None
     counters: tuple[int, ...]
+    duration: int | None
+    has_dates_and_times: bool
 
     @property
     def keys(self) -> tuple[int, ...]:
@@ -47,7 +52,7 @@ class TimeColumns:
 
 
 def tells_time(heading: Heading) -> bool:
-    counts = heading.key in _LONG_SPANS | _STEPS | _ROW_NUMBERS
+    counts = heading.key in _LONG_SPANS | _STEPS | _ROW_NUMBERS or heading.key == "duration"
     return counts or _is_slot(heading) or _is_moment(heading)
 
 
@@ -65,6 +70,14 @@ def spans_days(heading: Heading) -> bool:
 
 def is_clock(cell: str) -> bool:
     return bool(cell) and not read_clock(split_interval(cell)[0]).before
+
+
+def _is_duration(heading: Heading, cells: list[str]) -> bool:
+    """A column `hours` may also count them."""
+    if heading.key == "duration":
+        return True
+    numerals = [x.point for x in map(read_numeral, cells) if x]
+    return len(numerals) == len(cells) > 1 and any(b - a != 1 for a, b in pairwise(numerals))
 
 
 def _is_slot(heading: Heading) -> bool:
@@ -93,6 +106,15 @@ def find_time_columns(
     numbered = [k for k in moments if _is_count(first[k])]
     dates += [k for k in moments if k not in numbered]
     slots = [k for k, x in enumerate(headings) if _is_slot(x) and k not in clocks + dates]
+    duration = next(
+        (
+            k
+            for k, x in enumerate(headings)
+            if x.key in ("hours", "duration") and _is_duration(x, table.sample(k))
+        ),
+        None,
+    )
+    slots = [k for k in slots if k != duration]
     every = {k for k, x in enumerate(headings) if tells_time(x)} | {*clocks, *dates, *numbered}
 
     def rank(k: int) -> tuple[bool, bool, bool]:
@@ -121,6 +143,8 @@ def find_time_columns(
         None if within is None or within in clocks else table.find(["minute"]),
         next(iter(ends), None),
         () if date else tuple(counters),
+        duration,
+        bool(date) and (timed or within is not None),
     )
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from zoneinfo import ZoneInfo
 
@@ -33,6 +33,8 @@ from .lengths import (
 from .numbered_periods import numbered_times, period_length, period_step, read_slots
 from .time_columns import TimeColumns, counts_hours, is_clock, marks_end, spans_days
 from .time_zones import localise
+
+_SECONDS_IN = dict.fromkeys(("", "h", "hours"), HOUR) | {"min": 60, "minutes": 60, "s": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +85,24 @@ def read_timeline(
     table: InputTable, columns: TimeColumns, options: MarketOptions, labelled: bool
 ) -> Timeline:
     """`labelled`: the table has other columns that may tell rows of one time apart."""
-    if not columns.date:
-        return _undated(table, columns, labelled)
+    timeline = (
+        _dated(table, columns, options, labelled)
+        if columns.date
+        else _undated(table, columns, labelled)
+    )
+    if columns.duration is None:
+        return timeline
+    unit = "".join(table.headings[columns.duration].unit)
+    if unit not in _SECONDS_IN:
+        return replace(timeline, lengths=np.full(len(timeline), np.nan))
+    stated = table.numbers_with_gaps([columns.duration])[timeline.rows, 0] * _SECONDS_IN[unit]
+    table.used_for("length", [columns.duration], unit or "h")
+    return replace(timeline, lengths=np.where((stated > 0) & (stated < 1e9), stated, np.nan))
+
+
+def _dated(
+    table: InputTable, columns: TimeColumns, options: MarketOptions, labelled: bool
+) -> Timeline:
     moments = _moments(table, columns.date, options.date_order)
     days, of_day, period = moments.days, moments.of_day, None
     stamp = columns.date[-1] if columns.within is None else columns.within
@@ -209,6 +227,9 @@ def _undated(table: InputTable, columns: TimeColumns, labelled: bool) -> Timelin
             raise _repeat(table, row, row - 1)
     labels = tuple(keys) if len(set(keys)) == len(keys) else None
     lengths, column = np.full(len(rows), float(HOUR)), columns.within
+    minute = table.find(["minute"])
+    if column is None and minute is not None:
+        lengths = lengths_from_starts(np.rint(read_slots(table, minute) * 60).astype(np.int64))
     if column is None:
         if any(spans_days(table.headings[k]) for k in columns.counters):
             lengths[:] = np.nan

@@ -185,7 +185,7 @@ class FuelCosts:
             return table.fault(
                 row,
                 self._roles["fuel_price"],
-                "is empty, but the plant burns fuel; give a price, or 0",
+                "is no price, but the plant burns fuel; give a price, or 0",
             )
         fuels = (
             list(dict.fromkeys(table.texts(self._roles["fuel"]))) if "fuel" in self._roles else []

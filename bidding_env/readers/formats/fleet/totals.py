@@ -1,11 +1,15 @@
 """Totals and subtotals in a fleet table. A firm may be called Total, so a row must also add up."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Mapping
 
+import numpy as np
+
+from ....arrays import Floats
 from ....errors import listed
 from ...tables.cells import InputTable
-from ...tables.numerals import Numeral, read_numeral
+from ...tables.numerals import read_numeral
 from .columns import COSTS
 
 _TOTAL = re.compile(r"\b(totals?|sum|summe|gesamt)\b")
@@ -16,24 +20,19 @@ def drop_totals(table: InputTable, roles: Mapping[str, int]) -> None:
     labels = {roles[role] for role in ("firm", "plant") if role in roles}
     labels |= set() if 0 in roles.values() else {0}
     texts = [" ".join(cells[k] for k in labels).casefold().strip() for cells in table.rows]
-    suspects = {
+    suspects = [
         row
         for row, text in enumerate(texts)
         if _TOTAL.search(text) or _NEVER_A_NAME.search(text) or (labels and not text)
-    }
-    if not 0 < len(suspects) <= 1000:
+    ]
+    if not suspects:
         return
-    plants = [row for row in range(len(texts)) if row not in suspects]
+    sums = _rows_that_add_up(table, roles, suspects)
     totals, doubtful = set(), []
-    for row in sorted(suspects):
+    for row in suspects:
         bare = any(_TOTAL.fullmatch(table.rows[row][k].casefold().rstrip(":")) for k in labels)
-        numbers = [table.rows[row][roles[x]] for x in (*COSTS, "capacity") if x in roles]
-        lacks_number = bare and not all(numbers)
-        if (
-            _NEVER_A_NAME.search(texts[row])
-            or lacks_number
-            or _adds_up(table, roles, row, plants, suspects)
-        ):
+        complete = all(table.rows[row][roles[x]] for x in (*COSTS, "capacity") if x in roles)
+        if row in sums or _NEVER_A_NAME.search(texts[row]) or (bare and not complete):
             totals.add(row)
         elif bare:
             doubtful.append(str(table.lines[row]))
@@ -48,30 +47,45 @@ def drop_totals(table: InputTable, roles: Mapping[str, int]) -> None:
         table.keep([row for row in range(len(texts)) if row not in totals])
 
 
-def _adds_up(
-    table: InputTable, roles: Mapping[str, int], row: int, plants: list[int], suspects: set[int]
-) -> bool:
-    """Whether the row sums all plants, those just above or below it, or those of its firm."""
-    start = max((k for k in suspects if k < row), default=-1)
-    stop = min((k for k in suspects if k > row), default=len(table.rows))
-    groups = [plants, range(start + 1, row), range(row + 1, stop), range(row)]
-    groups = [group for group in groups if len(group) > 1]
-    if (firm := roles.get("firm")) is not None:
-        own = table.rows[row][firm].casefold()
-        names = {own, _TOTAL.sub("", own).strip(" :")}
-        groups.append([k for k in plants if table.rows[k][firm].casefold() in names])
-    sized = "capacity" in roles and read_numeral(table.rows[row][roles["capacity"]])
-    for column in (roles[x] for x in (["capacity"] if sized else COSTS) if x in roles):
-        total = read_numeral(table.rows[row][column])
-        for group in groups:
-            parts = [read_numeral(table.rows[k][column]) for k in group]
-            if total and _is_sum(total, [x for x in parts if x], whole_numbers=bool(sized)):
-                return True
-    return False
+def _rows_that_add_up(table: InputTable, roles: Mapping[str, int], suspects: list[int]) -> set[int]:
+    """By capacity; or by a cost, where the row's capacity is not a number."""
+    sizes = table.texts(roles["capacity"]) if "capacity" in roles else [""] * len(table.rows)
+    firms = [x.casefold() for x in table.texts(roles["firm"])] if "firm" in roles else None
+    found: set[int] = set()
+    for role in roles.keys() & {"capacity", *COSTS}:
+        numerals = [read_numeral(cell) for cell in table.texts(roles[role])]
+        for mark in (0, 1):  # the decimal mark is not settled yet
+            values = np.array([(x.point, x.comma)[mark] if x else 0.0 for x in numerals])
+            rows = _sums_among(values, suspects, firms, rounded=role == "capacity")
+            found.update(k for k in rows if role == "capacity" or not read_numeral(sizes[k]))
+    return found
 
 
-def _is_sum(total: Numeral, parts: Sequence[Numeral], whole_numbers: bool) -> bool:
-    """To within rounding, under either decimal mark, which is not settled yet."""
-    pairs = (total.point, sum(x.point for x in parts)), (total.comma, sum(x.comma for x in parts))
-    slack = 0.5 * (len(parts) + 1) if whole_numbers else 0.0
-    return any(b > 0 and abs(a - b) <= max(1e-3 * b, min(slack, 0.02 * b)) for a, b in pairs)
+def _sums_among(
+    values: Floats, suspects: list[int], firms: list[str] | None, rounded: bool
+) -> list[int]:
+    """The suspects that sum all plants, those just above or below them, or those of their firm."""
+    plants = np.ones(len(values), dtype=bool)
+    plants[suspects] = False
+    by_firm = defaultdict(list)
+    for row in np.flatnonzero(plants) if firms else ():
+        by_firm[firms[row] if firms else ""].append(values[row])
+    with np.errstate(over="ignore", invalid="ignore"):
+        above, everything = np.cumsum(values).tolist(), float(values[plants].sum())
+    edges, found = [-1, *suspects, len(values)], []
+    for start, row, stop in zip(edges, edges[1:], edges[2:], strict=False):
+        own = float(values[row])
+        groups = [
+            (everything, len(values) - len(suspects)),
+            (above[row] - own, row),
+            (above[row] - own - (above[start] if start >= 0 else 0), row - start - 1),
+            (above[stop - 1] - above[row], stop - row - 1),
+        ]
+        groups = [(total, count) for total, count in groups if count > 1]
+        for name in {firms[row], _TOTAL.sub("", firms[row]).strip(" :")} if firms else ():
+            groups.append((sum(map(float, by_firm[name])), len(by_firm[name])))
+        for total, count in groups:
+            rounding = min(0.5 * (count + 1), 0.02 * total) if rounded else 0.0
+            if total > 0 and abs(own - total) <= max(1e-3 * total, rounding):
+                found.append(row)
+    return found
