@@ -8,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..errors import BiddingError
-from . import collusion, markets, paper, report, stress, training
+from . import bench, collusion, markets, paper, report, stress, training
 from .console import printable
 from .help import register
 
@@ -25,6 +25,7 @@ for _command in (
     markets.settle,
     paper.paper,
     stress.stress,
+    bench.bench,
     collusion.collusion,
     training.sweep,
     report.report,

@@ -18,6 +18,7 @@ _WRITERS = {
     "solve": "market_page:write_market_report",
     "paper": "paper.page:write_paper_report",
     "collusion": "collusion:write_collusion_report",
+    "bench": "bench:write_bench_report",
     "stress": "stress:write_stress_report",
 }
 

@@ -1,35 +1,41 @@
 """The `stress` command."""
 
 import hashlib
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
+from .markets import show_what_was_read
 from .options import Json, names, numbers, takes_market
 from .output import notice, print_blocks, print_json
+from .training import option
 
 if TYPE_CHECKING:
     from ..model.market import Market
+
+
+_option = partial(option, "What to test")
 
 
 @takes_market
 def stress(
     market: "Market",
     mechanism: Annotated[
-        str, typer.Option(help="The mechanisms to compare: names, or module:name for your own.")
+        str, _option("LIST", "The mechanisms to compare: names, or module:name for your own.")
     ] = "uniform,recovery,vcg,pay-as-bid,mitigation",
     learners: Annotated[
-        str | None,
-        typer.Option(metavar="AGENT", help="Also train patient learners, and force a deviation."),
+        str | None, _option("AGENT", "Also train patient learners, and test them for collusion.")
     ] = None,
     bid_range: Annotated[
         str | None,
-        typer.Option(help="LOW,HIGH: the bids open to a coalition. By default, from the market."),
+        _option(
+            "LOW,HIGH", "The slopes or prices open to a coalition; by default from the market."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Draws the errors, opening bids and learners.")] = 0,
+    seed: Annotated[int, _option("N", "Draws the errors, opening bids and learners.")] = 0,
     out: Annotated[
-        Path | None, typer.Option(help="The folder to write to. By default, one under results/.")
+        Path | None,
+        option("Where to write", "DIR", "The results' folder; by default one under results/."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -56,7 +62,7 @@ def stress(
         "seed": seed,
     }
     out = out or Path("results") / f"stress-{hashlib.sha256(repr(study).encode()).hexdigest()[:8]}"
-    notice(*market.notes)
+    show_what_was_read(market, as_json)
     with claim(out, "stress", study):
         results = run_tests(market, trials)
         write_json(out / "results.json", results)

@@ -1,29 +1,29 @@
 import numpy as np
 import pytest
 from cases import PAPER
-from stress.helpers import trial
+from stress.helpers import finding, result
 
-from bidding_env.studies.stress.gaming.learners import forced_deviation
-
-
-class Cartel:
-    """Frozen policies that withhold supply, and flood the market for a round after a price cut."""
-
-    observe = "public"
-
-    def __init__(self, retaliates):
-        self.retaliates = retaliates
-
-    def bids(self, observations):
-        bids = np.full((2, 3), 20.0)
-        if self.retaliates and observations[1, 0, 2] > observations[0, 0, 2]:
-            bids[1, 1:] = 400.0
-        return bids
+from bidding_env import Agent, settle
+from bidding_env.records import plain, restore
+from bidding_env.studies.stress.gaming.learners import Learners
 
 
-@pytest.mark.parametrize("retaliates", [True, False])
-def test_a_forced_deviation_tells_punishment_from_none(retaliates):
-    found = forced_deviation(trial(PAPER, "uniform"), Cartel(retaliates))
-    assert found.gain > 0
-    assert found.punished == found.deterred == retaliates
-    assert found.rivals_bid_change[:2] == [19.0 * retaliates, 0.0]
+class Withholding(Agent):
+    """Offers little, whatever its rivals do."""
+
+    steps = num_envs = 4
+
+    def act(self, observation, explore):
+        return np.full(len(observation), -0.5)
+
+
+def test_high_profit_that_nobody_defends_is_not_called_collusion():
+    options = {"mechanism": "uniform", "agents": f"{__name__}:Withholding"}
+    found = result("learners", **options)
+    played = settle(PAPER, found.final.bids, "uniform")
+    assert found.measures.total_profit == pytest.approx(played.net_profit.sum())
+    assert found.finding.kind == "high profit"
+    assert found.deviation.gain > 0
+    assert not found.deviation.punished
+    assert "not shown to rest on punishment" in finding("learners", **options)
+    assert plain(restore(Learners, plain(found))) == plain(found)

@@ -7,13 +7,11 @@ import json
 import math
 
 import pytest
-import typer
 from cases import PAPER
+from commands import json_of
 from stress.helpers import result
-from typer.testing import CliRunner
 
 from bidding_env import Firm, Flat, InputError, Market, load_market, stress
-from bidding_env.cli.stress import stress as command
 from bidding_env.records import plain
 from bidding_env.reports.stress import findings, scorecard, write_stress_report
 from bidding_env.studies.store import write_json
@@ -130,12 +128,10 @@ def test_bad_input(options, message):
 
 
 def test_the_command_writes_a_report_in_which_names_stay_text(tmp_path):
-    fleet, out, app = tmp_path / "fleet.csv", tmp_path / "out", typer.Typer()
+    fleet, out = tmp_path / "fleet.csv", tmp_path / "out"
     fleet.write_text("firm,c2,c1\n<b>A</b>,0.0005,10\n=1+1,0.0025,10\n$x$,0.0025,10\n")
-    app.command()(command)
-    options = "--demand 10000 --mechanism recovery --json --out"
-    ran = CliRunner().invoke(app, [str(fleet), *options.split(), str(out)], catch_exceptions=False)
-    card = complete(json.loads(ran.stdout)).mechanisms["recovery"]
+    printed = json_of("stress", fleet, "--demand", 10_000, "--mechanism", "recovery", "--out", out)
+    card = complete(printed).mechanisms["recovery"]
     assert list(card.skipped) == ["payment_range", "learners", "estimation_errors"]
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "<b>A" not in page

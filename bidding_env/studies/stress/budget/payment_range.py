@@ -142,7 +142,8 @@ def _other_offers(trial: Trial, before: Outcome) -> dict[str, Floats]:
     """The same for offers: those not taken and those taken in full go as far as they can."""
     market, kind = trial.market, trial.market.auction.format
     clearing = trial.settle(before.flat_bids).clearing
-    assert clearing.offers is not None and clearing.outputs is not None
+    assert clearing.offers is not None
+    assert clearing.outputs is not None
     offers, outputs, slack = clearing.offers, clearing.outputs[0], 1e-9 * market.demand
     idle, full = outputs <= slack, (outputs >= offers.width[0] - slack) & (outputs > slack)
     paid = clearing.price[0] if clearing.bus_prices is None else clearing.bus_prices[0, offers.bus]

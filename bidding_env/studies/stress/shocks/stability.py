@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ....auction.bids import RUNAWAY_BID, SMALLEST_BID
-from ....equilibria.dynamics import iterate, random_start
+from ....equilibria.dynamics import Status, iterate, random_start
 from ....equilibria.responses import Responder
 from ....wording import counted
 from ..base import Column, Panel, Row, Score, StressTest
@@ -23,7 +23,7 @@ _ADDED, _ADDED_IF_SEARCHED = (0, 1, 2, 3, 4, 6, 9, 13), (0, 3)
 
 @dataclass(frozen=True)
 class Ending:
-    status: Literal["converged", "cycling", "out of steps", "out of range"]
+    status: Status | Literal["out of range"]
     rounds: int
 
     def __str__(self) -> str:
@@ -114,8 +114,8 @@ class StabilityTest(StressTest[Stability]):
 
     def panels(self, result: Stability, before: Measures | None) -> list[Panel]:
         title = (
-            "Rounds to converge: in turn / at once / at once with damping. “No” means a cycle or "
-            "bids without bound, and “>” that the rounds ran out first."
+            "Rounds to converge: in turn / at once / at once with damping. “No” means a cycle, a "
+            "price war or bids without bound, and “>” that the rounds ran out first."
         )
         cells = {str(c.firms): " / ".join(map(str, c.updates.values())) for c in result.points}
         return [Column(title, "Firms", cells)]
