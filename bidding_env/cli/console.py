@@ -123,7 +123,7 @@ def _compiling_shown() -> contextlib.AbstractContextManager[object]:
         def on_end(self, event: object) -> None:
             self.open.pop().close()
 
-    return event.install_listener("numba:compile", Compiling())  # type: ignore[no-untyped-call]
+    return event.install_listener("numba:compile", Compiling())
 
 
 def printable(text: str, stream: TextIO) -> str:

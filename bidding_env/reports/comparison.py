@@ -10,7 +10,7 @@ from ..judging.run import Run
 from ..studies.results import Group
 from ..wording import number, percent
 from .page import Panels, Plot
-from .plots import COLOURS, INK, PANEL, SMALLEST_SHARE, drawing, labels, share_axis
+from .plots import COLOURS, INK, PANEL, SMALLEST_SHARE, labels, panel, share_axis
 
 _MOST_GROUPS = 24
 _ROW_INCHES = 0.42
@@ -21,23 +21,19 @@ def comparison(groups: Sequence[Group]) -> Panels:
     cut = f" The first {len(shown)} of {len(groups)} line-ups are shown." * (shown != groups)
     return Panels(
         [
-            _panel(shown, "At equilibrium? Bid error", _bid_error),
-            _panel(shown, "At least cost? Efficiency loss", _efficiency_loss),
-            _panel(shown, "What the operator pays a round", _operator_payment),
+            _rows(shown, "At equilibrium? Bid error", _bid_error),
+            _rows(shown, "At least cost? Efficiency loss", _efficiency_loss),
+            _rows(shown, "What the operator pays a round", _operator_payment),
         ],
         "Each mark is a seed. A blue dot passes, an orange cross does not, and the dotted line is "
         f"the tolerance. Errors below {percent(SMALLEST_SHARE)} are drawn there.{cut}",
     )
 
 
-def _panel(
+def _rows(
     groups: Sequence[Group], title: str, draw: Callable[[Axes, list[list[Run]]], None]
 ) -> Plot:
-    height = 0.6 + _ROW_INCHES * len(groups)
-    with drawing(size=(PANEL[0], height)) as (figure, [[axes]]):
-        # The same margins in every panel, so that their rows line up.
-        figure.set_layout_engine("none")
-        axes.set_position((0.04, 0.3 / height, 0.9, 1 - 0.6 / height))
+    with panel((PANEL[0], 0.6 + _ROW_INCHES * len(groups)), 0.2, 0.3, 0.3) as (figure, axes):
         draw(axes, [group.runs for group in groups])
         for row, name in enumerate(labels([group.title for group in groups], 50)):
             axes.axhline(row, color="#d7dbdf", linewidth=0.8, zorder=0)
@@ -68,8 +64,8 @@ def _efficiency_loss(axes: Axes, rows: list[list[Run]]) -> None:
 
 def _worst_loss(run: Run) -> float:
     """Where demand varies, a run is at least cost only if it is at every level and throughout."""
-    parts = [run, *run.levels, *([run.held_out] if run.held_out else [])]
-    return float(np.max([part.efficiency_loss for part in parts]))
+    losses = [run.efficiency_loss, *(level.efficiency_loss for level in run.levels)]
+    return float(np.max([*losses, (run.held_out or run).efficiency_loss]))
 
 
 def _shares(

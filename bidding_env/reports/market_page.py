@@ -18,7 +18,7 @@ from .markets import (
     market_summary,
 )
 from .page import Block, Findings, Plot, Section, render_page
-from .plots import COLOURS, INK, MARKERS, WIDE, drawing, labels, legend_above, line_style
+from .plots import COLOURS, INK, MARKERS, WIDE, labels, legend_above, line_style, panel
 
 _MOST_ROWS = 120
 _MOST_BUS_LABELS = 10
@@ -32,7 +32,7 @@ def merit_order_plot(
     # Offers far above the price would flatten the part that matters.
     asked = min(offered.price.max(), 2 * price) if offered else 0.0
     top = 1.05 * max(true.price.max(), asked, price) or 1.0
-    with drawing(size=WIDE) as (figure, [[axes]]):
+    with panel(WIDE) as (figure, axes):
         axes.plot(true.supply, true.price, label="True marginal cost", **line_style(0))
         if offered:
             axes.plot(offered.supply, offered.price, label="Offered", **line_style(1))
@@ -50,7 +50,7 @@ def merit_order_plot(
 
 
 def bus_price_plot(network: NetworkNames, outcomes: Mapping[str, Outcome]) -> Plot:
-    with drawing(size=WIDE) as (figure, [[axes]]):
+    with panel(WIDE) as (figure, axes):
         for k, (name, outcome) in enumerate(outcomes.items()):
             style = {"color": COLOURS[k], "marker": MARKERS[k], "linestyle": "", "mfc": "none"}
             axes.plot(outcome.bus_prices, label=name, **style)

@@ -153,7 +153,7 @@ def offers_table(columns: BidColumns, outcomes: Mapping[str, Outcome], most: int
         ]
         for k in largest(columns.width, most)
     ]
-    caption = f"A price is in $/MWh{'' if columns.is_price.all() else ', and a slope is its rise per MW'}."
+    caption = "A price is in $/MWh." + " A slope is its rise per MW." * (not columns.is_price.all())
     if len(columns.plant) > most:
         caption += f" The {most} largest offers of {len(columns.plant):,} are shown."
     header = ["Plant", "Firm", "Offer", "MW", "True cost", *outcomes]

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib import ticker
+from matplotlib.axes import Axes
 from matplotlib.axis import XAxis, YAxis
 from matplotlib.figure import Figure
 from rich.cells import cell_len, set_cell_size
@@ -29,10 +30,12 @@ WIDE = (5.2, 3.2)
 # Matplotlib's keyword arguments and settings.
 Style = dict[str, Any]
 
-_STYLE: Style = {
+_STYLE: Any = {
     "text.parse_math": False,  # a firm may be named $x$
     "font.size": 9.5,
     "axes.titlesize": 10,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -78,7 +81,8 @@ def labels(names: Sequence[str], longest: int = 28) -> list[str]:
 
 def legend_above(figure: Figure, columns: int = 3) -> None:
     """There it can hide nothing, and takes none of a narrow screen's width."""
-    figure.legend(loc="outside upper center", ncols=columns, columnspacing=1.0, handletextpad=0.5)
+    place: Style = {"loc": f"{'outside ' * bool(figure.get_layout_engine())}upper center"}
+    figure.legend(**place, ncols=columns, columnspacing=1.0, handletextpad=0.5)
 
 
 def log_scale(axis: XAxis | YAxis) -> None:
@@ -115,6 +119,18 @@ def drawing(
         yield figure, figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey)
 
 
+@contextlib.contextmanager
+def panel(
+    size: tuple[float, float], left: float = 0.8, bottom: float = 0.48, top: float = 0.46
+) -> Iterator[tuple[Figure, Axes]]:
+    """One plot with fixed margins, in inches. Panels then line up, and draw in half the time."""
+    width, height = size
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=size)
+        place = left / width, bottom / height, 1 - (left + 0.2) / width, 1 - (bottom + top) / height
+        yield figure, figure.add_axes(place)
+
+
 def render(figure: Figure, kind: str, dpi: int = 200, outline_text: bool = True) -> bytes:
     """The figure as a `png` or `svg` file.
 
@@ -122,7 +138,7 @@ def render(figure: Figure, kind: str, dpi: int = 200, outline_text: bool = True)
     """
     file = io.BytesIO()
     metadata = {"Date": None} if kind == "svg" else {}
-    style = {**_STYLE, "svg.fonttype": "path" if outline_text else "none"}
+    style = _STYLE | {"svg.fonttype": "path" if outline_text else "none"}
     with matplotlib.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         figure.savefig(file, format=kind, dpi=dpi, metadata=metadata)

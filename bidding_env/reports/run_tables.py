@@ -105,7 +105,7 @@ def held_out_table(results: Results) -> Table:
     ]
     caption = (
         "Over the whole held-out period, with each round set against its own dispatch of least "
-        "cost. The price gap is the mean distance from the competitive price, over that price's mean."
+        "cost. The price gap is the mean distance from the competitive price, over its mean."
     )
     return Table(["", "Price gap", "Efficiency loss"], rows, caption)
 
@@ -163,7 +163,7 @@ def runs_table(results: Results) -> Table:
 
 
 def agents_table(results: Results) -> Table:
-    told = {}
+    told: dict[tuple[str, str, str], None] = {}
     for stored in results.stored:
         settings = stored.run.settings
         shared = {"discount": settings["discount"], "tolerance": settings["tolerance"]}

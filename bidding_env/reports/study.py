@@ -99,7 +99,8 @@ def run_study(
 
     Args:
         study: a study file, or its keys: `markets`, `mechanisms`, `phi`, `agents`, `seeds` and
-            `training`. Here a market may also be a `Market`, and an agent a class.
+            `training`. Here a market may also be a `Market`, an agent a class, and a mechanism a
+            function or a class.
         out: the folder. By default, one under `results/`.
         jobs: the number of worker processes. By default the runs are done in this process. Workers
             import the calling script, so keep its work under `if __name__ == "__main__":`.

@@ -29,6 +29,7 @@ from .plots import (
     legend_above,
     line_style,
     log_scale,
+    panel,
     share_axis,
 )
 
@@ -88,7 +89,7 @@ def _bid_plot(runs: Sequence[Run], solved: Solved, shown: list[int]) -> Plot:
     """Offers are not identified, so there each firm's output is drawn in place of its bid."""
     offers = all("dispatch" in run.curve for run in runs)
     rounds, values = _stacked(runs, "dispatch" if offers else "bids")
-    with drawing(size=PANEL) as (figure, [[axes]]):
+    with panel(PANEL, top=0.62) as (figure, axes):
         for k, name in enumerate(labels([solved.firms[i] for i in shown], 18)):
             _band(axes, rounds, values[:, :, shown[k]], k, name)
         if nearest := runs[0].equilibrium:
@@ -108,7 +109,7 @@ def _price_plot(runs: Sequence[Run], solved: Solved) -> Plot:
     known = [outcome.price for _, outcome, _ in references if outcome]
     if (nearest := runs[0].equilibrium) and not np.isclose(nearest.price, known, rtol=1e-3).any():
         references.append(("Nearest equilibrium", nearest, "-"))
-    with drawing(size=PANEL) as (figure, [[axes]]):
+    with panel(PANEL, top=0.62) as (figure, axes):
         _band(axes, *_stacked(runs, "price"), 0, "Price")
         for name, outcome, dash in references:
             if outcome:
@@ -121,7 +122,9 @@ def _price_plot(runs: Sequence[Run], solved: Solved) -> Plot:
 
 def error_plot(groups: Mapping[str, Sequence[Run]], title: str = "") -> Plot | None:
     """A line for each group, by its name. None if none has an equilibrium to compare with."""
-    with drawing(size=WIDE if title else PANEL) as (figure, [[axes]]):
+    legend = max(0.22 * (len(groups) // 2 + 2), 0.62)
+    width, height = WIDE if title else PANEL
+    with panel((width, height + legend - 0.62), top=legend) as (figure, axes):
         for k, (name, runs) in enumerate(zip(labels([*groups]), groups.values(), strict=True)):
             rounds, errors = _stacked(runs, "bid_error")
             if np.isfinite(errors).all():
@@ -164,7 +167,7 @@ def held_out_plots(period: HeldOut) -> Panels:
     plots = []
     caption = f"The price against the competitive price, in {len(period.price):,} held-out rounds."
     if period.rows is not None:
-        with drawing(size=WIDE) as (figure, [[axes]]):
+        with panel(WIDE) as (figure, axes):
             axes.plot(period.competitive_price[:_WEEK], label="Competitive price", **line_style(0))
             axes.plot(period.price[:_WEEK], label="Price", **line_style(1))
             axes.set(xlabel="Held-out rounds, in order of time", ylabel="Price ($/MWh)")
@@ -172,7 +175,7 @@ def held_out_plots(period: HeldOut) -> Panels:
             legend_above(figure)
         plots.append(Plot(figure, "Both prices over time"))
         caption += f" The line plot shows the first {_WEEK}." * (len(period.price) > _WEEK)
-    with drawing(size=WIDE) as (figure, [[axes]]):
+    with panel(WIDE) as (figure, axes):
         many = len(period.price) > 1000  # so many dots would swell the page
         dots = period.competitive_price, period.price
         axes.plot(*dots, ".", alpha=0.5, label="A round", rasterized=many, color=COLOURS[1])

@@ -16,7 +16,7 @@ from ..records import plain, restore
 from .store import Differs
 from .study import Grid, RunKey, Study, own_code, players
 
-Label = TypeVar("Label", str, int)
+Label = TypeVar("Label")
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Scope:
 
 
 def _union(held: list[Label], asked: list[Label]) -> list[Label]:
-    return list(dict.fromkeys([*held, *asked]))
+    return list(dict.fromkeys(held + asked))
 
 
 def _names_in_settings(held: set[str], lineups: list[str]) -> set[str]:

@@ -1,5 +1,6 @@
 """A study from a TOML file, or from the same keys in Python."""
 
+import inspect
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -69,7 +70,7 @@ def make_study(given: Mapping[str, object], folder: Path) -> Study:
             name = label if phi is None else f"{label}, phi {phi}"
             _add(markets, "market", name, market if phi is None else market.replace(phi=phi))
     usual = ["uniform", *(market.mechanism for market in markets.values())]
-    mechanisms = [_name("mechanisms", x) for x in _listed(given.get("mechanisms", usual))]
+    mechanisms = [_mechanism(x) for x in _listed(given.get("mechanisms", usual))]
     lineups = [_lineup(lineup) for lineup in _listed(given.get("agents", []))]
     return Study(
         markets,
@@ -91,6 +92,12 @@ def _name(key: str, value: object) -> str:
     if not isinstance(value, str):
         raise InputError(f"{key} holds {value!r}; give names in quotes")
     return value
+
+
+def _mechanism(mechanism: object) -> str:
+    if inspect.isfunction(mechanism) or inspect.isclass(mechanism):
+        return f"{mechanism.__module__}:{mechanism.__qualname__}"
+    return _name("mechanisms", mechanism)
 
 
 def _lineup(lineup: object) -> str:

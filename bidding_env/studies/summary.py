@@ -43,7 +43,7 @@ class Payments:
         rows = [
             (x.price, x.consumer_payment, x.operator_payment, x.net_profit.sum()) for x in rounds
         ]
-        return cls(*np.mean(rows or [[math.nan] * 4], axis=0).tolist())
+        return cls(*np.mean(np.array(rows) if rows else np.full((1, 4), np.nan), axis=0).tolist())
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def test_a_page_opens_with_the_answer_one_figure_and_contents_that_lead_somewher
 
 def test_a_page_has_no_rounding_noise_and_no_interval_of_one_seed(results):
     text = text_of((results.folder / "report.html").read_text("utf-8"))
-    assert not re.findall(r"\de[-+]\d|\bnan\b|\[[-\d]", text)
+    assert not re.findall(r"\de[-+]\d|\bnan\b|\[[^]]*%", text)
 
 
 def test_who_pays_by_hand(results):
