@@ -1,7 +1,8 @@
 """Measure speed and memory, with every peer in the same run. Needs the `benchmark` extra.
 
-    python scripts/benchmark.py [commands] [envs] [scaling] [training] [memory]
+    python scripts/benchmark.py [commands] [envs] [scaling] [offers] [training] [memory] [CASE.m]
 
+A MATPOWER case is timed under `offers` too, with its areas as firms.
 Rates use the process's CPU time on one core; each is the best of 100 interleaved trials.
 """
 
@@ -101,6 +102,29 @@ def scaling() -> None:
         )
 
 
+def portfolios(pieces: int) -> be.Market:
+    """Flat plants, ten to a firm but with at least three firms."""
+    rng, count = np.random.default_rng(0), max(pieces // 10, 3)
+    plants = [
+        be.Firm(f"P{k}", be.Flat(rng.uniform(5, 80)), rng.uniform(50, 150)) for k in range(pieces)
+    ]
+    firms = [be.Firm.owning(f"F{k}", plants[k::count]) for k in range(count)]
+    return be.Market(firms, demand=60.0 * pieces, bid_format="price")
+
+
+def offers() -> None:
+    cases = [name for name in sys.argv[1:] if name.endswith(".m")]
+    markets = [portfolios(pieces) for pieces in (10, 100, 1000)]
+    markets += [be.load_market(name, group_by="area", bid_format="price") for name in cases]
+    for market in markets:
+        pieces, step = len(market.true_bids), batched(be.BatchEnv(market, num_envs=256))
+        seconds = seconds_per_call(max(100 // pieces, 1), step)[0] / 256
+        print(
+            f"{pieces} pieces, {len(market.firms)} firms: {1 / seconds:,.0f} rounds/s, "
+            f"{1e9 * seconds / (pieces * np.log2(pieces)):.1f} ns per n log2 n"
+        )
+
+
 def training() -> None:
     be.train(be.load_market("paper"), "ppo", rounds=2560)
     run = be.train(be.load_market("paper"), "ppo")
@@ -139,8 +163,8 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (commands, envs, scaling, training, memory)}
+    parts = {part.__name__: part for part in (commands, envs, scaling, offers, training, memory)}
     # Commands go first: a child's peak memory counts that of its parent at the time.
     with threadpool_limits(1):
-        for part in sys.argv[1:] or parts:
+        for part in [name for name in sys.argv[1:] if not name.endswith(".m")] or parts:
             parts[part]()

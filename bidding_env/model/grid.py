@@ -24,6 +24,7 @@ class Grid:
 
     Attributes:
         factors: `[lines, buses]`, the flow from a MW put in at a bus and taken out at the first.
+        effects: `[buses, 1 + lines]`, what that MW adds to the balance and then to each flow.
         shares: each bus's load per MW of demand.
         weights: the same for positive loads alone, summing to 1. Demand backs off in these shares.
     """
@@ -33,6 +34,9 @@ class Grid:
         limited = np.isfinite(network.limits)
         self.factors, self.loop = factors[limited], loop[limited]
         self.limits = network.limits[limited]
+        self.effects = np.ascontiguousarray(
+            np.vstack([np.ones(len(network.buses)), self.factors]).T
+        )
         self.shares = network.loads / network.loads.sum()
         self.load_buses = np.flatnonzero(network.loads > 0)
         self.weights = np.maximum(network.loads, 0.0) / network.loads[self.load_buses].sum()

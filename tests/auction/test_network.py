@@ -25,7 +25,7 @@ from bidding_env import (
     settle,
     solve,
 )
-from bidding_env.auction.dc import qp
+from bidding_env.auction.dc import pivoting, qp
 from bidding_env.auction.dc.power_flow import describe_flows
 from bidding_env.auction.dispatch import competitive_bids, efficient_dispatch
 from bidding_env.auction.mechanisms import find_mechanism
@@ -305,6 +305,8 @@ def test_corner_bids_clear_soundly_and_a_batch_equals_its_rounds(seed):
     batch = settle_batch(market, Recovery(), bids, demand, 0.2)
     clearing = batch.clearing
     for field in dataclasses.fields(clearing):
+        if field.name in ("offers", "outputs", "available"):  # slopes are cleared without them
+            continue
         values = getattr(clearing, field.name)
         assert values.flags.forc  # a strided array would make kernels compile a slow variant
         assert np.isfinite(values).all()
@@ -335,6 +337,13 @@ def test_a_market_that_has_been_cleared_can_be_copied():
         assert settle(twin, [4, 2]).to_dict() == expected
 
 
+@pytest.fixture
+def without_pivoting(monkeypatch):
+    """Send every market to the general solver."""
+    monkeypatch.setattr(pivoting, "_solve", lambda *given: np.zeros(len(given[1]), dtype=bool))
+
+
+@pytest.mark.usefixtures("without_pivoting")
 @pytest.mark.parametrize(
     ("status", "message"), [(-4, "status -4"), (-7, "out of time"), (1, "passes the checks")]
 )
@@ -347,6 +356,7 @@ def test_a_failed_or_wrong_answer_is_an_error(status, message, monkeypatch):
         settle(two_buses(), [4, 2])
 
 
+@pytest.mark.usefixtures("without_pivoting")
 def test_the_solver_keeps_to_its_time_limit(monkeypatch):
     market = market_of(awkward_case("case118", 4))
     monkeypatch.setattr(qp, "TIME_LIMIT_SECONDS", 1e-12)

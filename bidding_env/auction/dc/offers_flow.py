@@ -16,7 +16,11 @@ _ROUNDING = 1e-9
 
 
 def dispatch_on_network(
-    auction: Auction, offers: Offers, demand: Floats, absences: bool = False
+    auction: Auction,
+    offers: Offers,
+    demand: Floats,
+    absences: bool = False,
+    cost_only: bool = False,
 ) -> Dispatch:
     """The dispatch of least declared cost within the lines' limits."""
     grid = auction.grid
@@ -27,7 +31,9 @@ def dispatch_on_network(
     rows = np.flatnonzero(overloads.any(axis=1))
     if len(rows):
         congested = offers.in_markets(rows)
-        relief = redispatch(auction, congested, demand[rows], found.price[rows], overloads[rows])
+        relief = redispatch(
+            auction, congested, demand[rows], found.price[rows], overloads[rows], cost_only
+        )
         snap_to_flat_offers(relief.bus_prices, congested)
         found.price[rows] = relief.bus_prices @ grid.weights
         found.outputs[rows] = np.minimum(relief.outputs, congested.width)
@@ -63,6 +69,6 @@ def _costs_without(auction: Auction, offers: Offers, demand: Floats, firms: Ints
         markets, absent = np.divmod(cells, len(firms))
         rivals = offers.in_markets(markets)
         rivals.width[offers.owner == firms[absent, None]] = 0.0
-        found = dispatch_on_network(auction, rivals, demand[markets])
+        found = dispatch_on_network(auction, rivals, demand[markets], cost_only=True)
         costs[cells] = rivals.cost(found.outputs).sum(axis=1) + found.unserved_cost
     return costs.reshape(len(demand), len(firms))

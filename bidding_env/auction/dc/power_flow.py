@@ -139,7 +139,12 @@ def _in_steps(auction: Auction, items: Ints) -> Iterator[Ints]:
 
 
 def _relieve(
-    auction: Auction, bids: Floats, demand: Floats, price: Floats, dispatch: Floats
+    auction: Auction,
+    bids: Floats,
+    demand: Floats,
+    price: Floats,
+    dispatch: Floats,
+    cost_only: bool = False,
 ) -> tuple[Ints, Redispatch | None]:
     """The markets whose one-bus dispatch overloads a line, and their dispatch on the network."""
     overloads = auction.grid.overloads(dispatch, demand)
@@ -147,17 +152,17 @@ def _relieve(
     if not len(rows):
         return rows, None
     offers = auction.format.offers(bids[rows])
-    found = redispatch(auction, offers, demand[rows], price[rows], overloads[rows])
+    found = redispatch(auction, offers, demand[rows], price[rows], overloads[rows], cost_only)
     np.minimum(found.outputs, auction.capacities, out=found.outputs)
     return rows, found
 
 
 def _clear_congested(
-    auction: Auction, bids: Floats, demand: Floats
+    auction: Auction, bids: Floats, demand: Floats, cost_only: bool = False
 ) -> tuple[Ints, Redispatch | None]:
     one_bus = clear_one_bus(auction, bids, demand, bids)
     price = np.where(bids.any(axis=1), one_bus.price, auction.price_cap)
-    return _relieve(auction, bids, demand, price, one_bus.dispatch)
+    return _relieve(auction, bids, demand, price, one_bus.dispatch, cost_only)
 
 
 def _bidders_absences(auction: Auction, bids: Floats, demand: Floats) -> Floats:
@@ -178,7 +183,7 @@ def _congested_costs(
     costs = np.full(len(markets), np.nan)
     for part in _in_steps(auction, np.arange(len(markets))):
         rivals = _with_bids(bids[markets[part]], firms[part], 0.0)
-        rows, found = _clear_congested(auction, rivals, demand[markets[part]])
+        rows, found = _clear_congested(auction, rivals, demand[markets[part]], cost_only=True)
         if found is not None:
             costs[part[rows]] = _declared(found, rivals[rows]).sum(axis=1) + found.unserved_cost
     return costs
