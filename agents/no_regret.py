@@ -36,7 +36,7 @@ class NoRegret(Agent):
         "final_exploration": 1e-4,
         "local_exploration": 0.1,
     }
-    steps = 3000
+    steps = 1500
     wants_baseline = True
     shares = "nothing"
     grid: Floats

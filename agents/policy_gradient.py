@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bidding_env.arrays import Floats, Floats32
+from bidding_env.arrays import Floats, Floats32, Ints
 from bidding_env.compiled import kernel
 from bidding_env.errors import number
 from bidding_env.learning.agent import Agent, Seat, Settings, Transition
@@ -15,31 +15,43 @@ from .tuning import RewardScaler, check_positive, check_share, exploring_share, 
 _KNOTS, _FIRST_KNOT, _KNOT_SPACING = 9, -0.6, 0.15  # in the observed demand
 _BUMP = 0.3  # small, so that a rarely seen demand mostly follows the common trend
 _RIDGE = 1e-3
+# A plant's offer matters only at the demands where it is near the margin, and a slope fitted to
+# those alone sends it astray at the rest. So a firm with several plants is slow to follow demand.
+_RIDGE_OF_PLANTS = 3.0
+_FAR_NOISE, _FAR_UNTIL = 0.3, 0.8  # the spread of far tries, and the share of the run that has them
+_AMPLE = 128  # rows that are enough to stand alone
 
 
 class PolicyGradient(Agent):
     """The mean action is piecewise linear in demand, and linear in whatever else is observed.
 
     Each step follows the natural gradient of standardised advantages, so its length is in
-    proportion to the noise and no setting depends on the market's units. A linear critic, fitted
-    by least-squares temporal differences, supplies the advantages.
+    proportion to the noise and no setting depends on the market's units. With the baseline, the
+    reward is the advantage. Without it, a linear critic fitted by least-squares temporal
+    differences supplies one.
+
+    A firm with several plants tries one of them in each copy of the market, so that a small plant's
+    effect is not lost in a large one's.
 
     Settings:
         noise, final_noise: the standard deviation of the action, first and last.
         learning_rate, final_learning_rate: the step, in standard deviations.
         momentum: the share of the last step that is kept.
+        far_share: with the baseline, the share of tries that at first land far away. Those that pay
+            better draw the mean, which rescues an offer too far from the price to have a gradient.
         exploring_share: see `tuning.exploring_share`.
     """
 
     defaults: ClassVar[Settings] = {
-        "noise": 0.15,
+        "noise": 0.1,
         "final_noise": 0.001,
         "learning_rate": 0.2,
         "final_learning_rate": 0.05,
         "momentum": 0.7,
+        "far_share": 0.4,
         "exploring_share": 0.4,
     }
-    steps = 1500
+    steps, num_envs = 1500, 128
     wants_baseline = vector_actions = True
     shares = "nothing"
 
@@ -48,27 +60,44 @@ class PolicyGradient(Agent):
         resolved = super().resolve(settings)
         check_positive(resolved, "noise", "final_noise", "learning_rate", "final_learning_rate")
         number("the setting momentum", resolved["momentum"], 0.0, 0.999)
+        number("the setting far_share", resolved["far_share"], 0.0, 0.9)
         check_share(resolved, "exploring_share")
         return resolved
 
     def __init__(self, seat: Seat, **settings: object) -> None:
         super().__init__(seat, **settings)
-        size, numbers = 1 + seat.observation_space.shape[0] + _KNOTS, seat.action_space.shape[0]
-        self.weights = np.zeros(size if numbers == 1 else (numbers, size))
+        size, plants = 1 + seat.observation_space.shape[0] + _KNOTS, seat.action_space.shape[0]
+        self.weights = np.zeros(size if plants == 1 else (plants, size))
         self.weights[..., 0] = self.rng.uniform(-0.1, 0.1)
-        self._velocity, self._critic = np.zeros((numbers, size)), np.zeros(size)
-        self._moments, self._inverses = np.zeros((2, 2, size, size))
-        self._scaler = RewardScaler(0.02 if seat.discount else 0.5)
+        self._ridge = np.diag([_RIDGE] + [_RIDGE if plants == 1 else _RIDGE_OF_PLANTS] * (size - 1))
+        self._fisher, self._inverse_fisher = np.zeros((2, size, size))
+        self._velocity, self._effects = np.zeros((plants, size)), np.zeros(plants)
+        self._critic = None if seat.baseline else _Critic(size, seat.discount)
         self._step, self._updates, self._exploring = 0, 0, True
 
     def _scheduled(self, name: str) -> float:
         return scheduled(self.settings, name, self._step / self.seat.steps)
 
+    def _far_rows(self, rows: int) -> int:
+        """How many of the first rows make a far try in this step."""
+        remaining = max(1 - self._step / self.seat.steps / _FAR_UNTIL, 0.0)
+        return int(rows * self.settings["far_share"] * remaining) if self.seat.baseline else 0
+
+    def _tried(self, rows: int) -> Ints:
+        """The plant that each row tries in this step. They take turns."""
+        plants = len(self._effects)
+        return np.arange(self._updates, self._updates + rows) % plants
+
     def act(self, observation: Floats32, explore: bool) -> Floats:
-        mean = _features(observation).T @ self.weights.T
+        mean, rows = _features(observation).T @ self.weights.T, len(observation)
         np.minimum(np.maximum(mean, -1.0, out=mean), 1.0, out=mean)
         if explore and self._exploring:
-            mean += self.rng.normal(0.0, self._scheduled("noise"), mean.shape)
+            noise = self.rng.normal(0.0, spread := self._scheduled("noise"), rows)
+            noise[: self._far_rows(rows)] *= _FAR_NOISE / spread
+            if mean.ndim == 1:
+                mean += noise
+            else:
+                mean[np.arange(rows), self._tried(rows)] += noise
         return mean
 
     def learn(self, transition: Transition) -> None:
@@ -78,40 +107,52 @@ class PolicyGradient(Agent):
         self._exploring = self.rng.random() < exploring_share(self.seat, self.settings)
 
     def _update(self, transition: Transition) -> None:
-        features, discount = _features(transition.observation), self.seat.discount
-        change, count = features, features.shape[1]
-        if discount:
-            change = features - discount * _features(transition.next_observation)
-        newest = min(count / 1000, 0.5) if self._updates else 1.0  # the weight of this batch
-        ample = count >= 128 and not discount
-        if ample and not self.seat.baseline:
-            newest = 1.0  # whole profits shift with rivals' bids, so earlier batches mislead
-        # A myopic firm's moments barely move, and inverting them is most of the work.
-        if not (ample and self.seat.baseline) or self._updates % 16 == 0:
-            moments = np.array([features @ features.T, features @ change.T]) / count
-            self._moments += newest * (moments - self._moments)
-            self._inverses = np.linalg.inv(self._moments + _RIDGE * np.eye(len(features)))
-        inverse_fisher, inverse_flow = self._inverses
+        features, rows = _features(transition.observation), len(transition.reward)
+        # A myopic firm's features keep their spread, and inverting it is much of the work.
+        if self.seat.discount or rows < _AMPLE or self._updates % 16 == 0:
+            newest = min(rows / 1000, 0.5) if self._updates else 1.0
+            self._fisher += newest * (features @ features.T / rows - self._fisher)
+            self._inverse_fisher = np.linalg.inv(self._fisher + self._ridge)
+        if self._critic is None:
+            advantages = np.array(transition.reward, np.float64)
+        else:
+            advantages = self._critic.advantages(features, transition)
+        newest = max(min(rows / len(self._effects) / _AMPLE, 1.0), 1 / (self._updates + 1))
+        _standardise(advantages, self._tried(rows), self._far_rows(rows), self._effects, newest)
 
-        rewards = self._scaler(transition.reward)
-        self._critic += (
-            inverse_flow @ (features @ (rewards - self._critic @ change)) * (newest / count)
-        )
-        advantage = rewards - self._critic @ change
         # The further ahead a firm looks, the noisier its advantages are.
-        rate = self._scheduled("learning_rate") * (1 - discount) ** 0.5
-        if count > 1:
-            # Rivals' moves shift the whole batch, which would otherwise shorten the step.
-            advantage -= advantage.sum() / count
-            rate /= (advantage @ advantage / count) ** 0.5 or 1.0
-
+        advantages *= self._scheduled("learning_rate") * (1 - self.seat.discount) ** 0.5
         weights = self.weights.reshape(self._velocity.shape)
-        actions = np.ascontiguousarray(transition.action.reshape(count, -1), np.float64)
-        pull = _pull(weights @ features, actions, rate * advantage, self._scheduled("noise"))
+        actions = np.ascontiguousarray(transition.action.reshape(rows, -1), np.float64)
+        pull = _pull(weights @ features, actions, advantages, self._scheduled("noise"))
         self._velocity *= self.settings["momentum"]
-        self._velocity += pull @ features.T @ inverse_fisher
+        self._velocity += pull @ features.T @ self._inverse_fisher
         weights += self._velocity
         self._updates += 1
+
+
+class _Critic:
+    """A value that is linear in the features, fitted by least-squares temporal differences."""
+
+    def __init__(self, size: int, discount: float) -> None:
+        self._flow, self._earned = np.zeros((size, size)), np.zeros(size)
+        self._discount, self._scaler = discount, RewardScaler(0.02 if discount else 0.5)
+
+    def advantages(self, features: Floats, transition: Transition) -> Floats:
+        rewards, rows = self._scaler(transition.reward), len(transition.reward)
+        change = features
+        if self._discount:
+            change = features - self._discount * _features(transition.next_observation)
+        # Profits shift with rivals' bids, so a myopic firm with rows enough forgets the rest.
+        alone = (rows >= _AMPLE and not self._discount) or not self._flow.any()
+        newest = 1.0 if alone else min(rows / 1000, 0.5)
+        self._flow += newest * (features @ change.T / rows - self._flow)
+        self._earned += newest * (features @ rewards / rows - self._earned)
+        value = np.linalg.solve(
+            self._flow + (_RIDGE / 100 if alone else _RIDGE) * np.eye(len(features)), self._earned
+        )
+        advantages: Floats = rewards - value @ change
+        return advantages - advantages.mean() if rows > 1 else advantages
 
 
 def _features(observation: Floats32) -> Floats:
@@ -131,6 +172,25 @@ def _fill_features(features: Floats) -> None:
         for row in range(features.shape[1]):
             nearness = 1 - abs(features[1, row] - centre) / _KNOT_SPACING
             features[bump, row] = _BUMP * max(nearness, 0.0)
+
+
+@kernel
+def _standardise(advantages: Floats, tried: Ints, far: int, effects: Floats, newest: float) -> None:
+    """Divide each advantage by the usual effect of trying its plant, and update those effects.
+
+    `effects` are mean squares over the near tries, and `newest` is the weight of this batch.
+    """
+    plants, rows, largest = len(effects), len(advantages), 0.0
+    for plant in range(plants):
+        effects[plant] *= 1 - newest
+    for row in range(far, rows):
+        effects[tried[row]] += newest * advantages[row] ** 2 * plants / (rows - far)
+        largest = max(largest, effects[tried[row]])
+    for row in range(rows):
+        # The floor keeps rounding errors from moving a plant whose offer changes nothing.
+        score = advantages[row] / np.sqrt(effects[tried[row]] + 1e-10 * largest + 1e-26)
+        lowest, highest = (0.0, 1.0) if row < far else (-5.0, 5.0)
+        advantages[row] = plants * min(max(score, lowest), highest)
 
 
 @kernel

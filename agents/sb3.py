@@ -39,6 +39,7 @@ _OURS = (
     "net_arch",
     "scale_rewards",
     "exploring_share",
+    "critic_learning_rate",
 )
 _SET_BY_THE_RUN = ("policy", "env", "gamma", "seed", "_init_setup_model", "tensorboard_log")
 
@@ -73,6 +74,8 @@ class _Model(Agent):
         integer("the setting n_epochs", resolved.get("n_epochs", 1))
         if resolved.get("gradient_steps") == 0:
             raise InputError("gradient_steps is 0, so nothing would be learned; give 1 or more")
+        if "critic_learning_rate" in resolved:
+            check_positive(resolved, "critic_learning_rate")
         if "exploring_share" in resolved:
             check_share(resolved, "exploring_share")
         if resolved.get("noise"):
@@ -237,11 +240,11 @@ class _OnPolicy(_Model):
 class PPO(_OnPolicy):
     algorithm = stable_baselines3.PPO
     shares = "nothing"
-    steps, updates = 800, 400
+    steps, updates = 320, 160
     defaults: ClassVar[Settings] = {
-        "learning_rate": 3e-3,
-        "final_learning_rate": 1e-5,
-        "noise": 0.15,
+        "learning_rate": 1e-2,
+        "final_learning_rate": 2e-5,
+        "noise": 0.1,
         "final_noise": 0.002,
         "net_arch": [32, 32],
         "scale_rewards": True,
@@ -344,12 +347,15 @@ class _BatchNoise(VectorizedActionNoise):
 
 
 class TD3(_OffPolicy):
+    """Its critic keeps `critic_learning_rate` while the actor slows down, and so keeps up."""
+
     algorithm = stable_baselines3.TD3
     shares = "nothing"
     defaults: ClassVar[Settings] = {
         **_REPLAY,
         "learning_rate": 3e-3,
-        "final_learning_rate": 1e-4,
+        "final_learning_rate": 2e-5,
+        "critic_learning_rate": 1e-2,
         "noise": 0.12,
         "final_noise": 0.02,
         "target_policy_noise": 0.005,
@@ -359,3 +365,11 @@ class TD3(_OffPolicy):
 
     def _arguments(self) -> Settings:
         return {"action_noise": _BatchNoise(self), **super()._arguments()}
+
+    def _learn(self) -> None:
+        def hold_rate(optimizer: torch.optim.Optimizer, *_: object) -> None:
+            optimizer.param_groups[0]["lr"] = self.settings["critic_learning_rate"]
+
+        critic = cast(stable_baselines3.TD3, self.model).critic
+        critic.optimizer.register_step_pre_hook(hold_rate)
+        super()._learn()

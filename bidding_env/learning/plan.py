@@ -134,16 +134,14 @@ class Plan:
 
     def check_market(self, market: Market) -> None:
         """Refuse a learner of one number at a firm whose action has several."""
-        sizes = Scales.of(market).sizes
-        for name, kind, firm, size in zip(
-            self.names, self.classes, market.firms, sizes, strict=True
-        ):
+        for firm, size in enumerate(Scales.of(market).sizes):
+            kind = self.classes[firm]
             if size > 1 and not (kind.vector_actions or issubclass(kind, InformedAgent)):
                 raise InputError(
-                    f"the agent {name} chooses one number, but under the bid format "
-                    f"{market.bid_format} the firm {firm.name!r} needs one for each of its {size:,} "
-                    "plants; use an agent that has vector_actions, such as policy-gradient, ippo or "
-                    "ppo, or the bid format slope"
+                    f"the agent {self.names[firm]} chooses one number, but under the bid format "
+                    f"{market.bid_format} the firm {market.names[firm]!r} needs one for each of "
+                    f"its {size:,} plants; use an agent that has vector_actions, such as "
+                    "policy-gradient, ippo or ppo, or the bid format slope"
                 )
 
     def engine(self, market: Market, mechanism: MechanismLike) -> Engine:
