@@ -119,6 +119,10 @@ class Scales:
     def to_bid(self, actions: ArrayLike) -> Floats:
         """The bids for `actions[..., numbers]`. An action outside [-1, 1] is clipped."""
         values, count = np.asarray(actions, dtype=np.float64), self.slots[-1].stop
+        if count == 1 < len(self.top) and values.shape[-1:] != (1,):
+            values = values[
+                ..., None
+            ]  # a batch of plain numbers, each of which sets several prices
         shape = np.broadcast_shapes(values.shape, (count,))
         rows = np.array(np.broadcast_to(values, shape), order="C").reshape(-1, count)
         bids = np.full((len(rows), len(self.top)), np.nan)

@@ -14,7 +14,7 @@ from pettingzoo.test import parallel_api_test
 from bidding_agents.vec_env import BiddingVecEnv
 from bidding_env import BatchEnv, InputError, LoadProfile, Market, load_market, parallel_env
 from bidding_env.envs.engine import Engine
-from bidding_env.envs.rivals import EquilibriumRivals, TruthfulRivals
+from bidding_env.envs.rivals import BestResponders, EquilibriumRivals, TruthfulRivals
 from bidding_env.envs.scales import Scales
 
 UNEVEN = PORTFOLIOS.replace(firms=[*PORTFOLIOS.firms[:2], owning("C", (250, 30))])
@@ -56,6 +56,13 @@ def test_the_range_is_not_centred_on_costs_and_knows_no_rivals():
     assert_allclose(Scales.of(PORTFOLIOS).to_bid(0), np.sqrt(5 * 505) - 5, rtol=0.02)
     ours, theirs = (Scales.of(market).for_firm(0) for market in (PORTFOLIOS, UNEVEN))
     assert data_equivalence(*(s.to_bid([0.3, -0.2]) for s in (ours, theirs)), exact=True)
+
+
+def test_a_batch_of_plain_numbers_gives_a_row_of_offers_each():
+    env = gym.make_vec("BiddingEnv-v1", 3, bid_format="affine")
+    bids = env.bid_of([-1, env.action_of([10, 0.001]).item(), 1])
+    assert bids.shape == (3, 2)
+    assert_allclose(bids[1], [10, 0.001], rtol=1e-6)
 
 
 def test_without_a_cap_prices_reach_a_hundred_times_the_firms_own_cost():
@@ -168,13 +175,16 @@ def test_without_a_row_each_plant_has_its_mean():
         engine.hold_demand([150, 150], [0, 5])
 
 
-@pytest.mark.parametrize("kind", [EquilibriumRivals, TruthfulRivals])
+@pytest.mark.parametrize("kind", [EquilibriumRivals, TruthfulRivals, BestResponders])
 def test_slope_rivals_bid_for_each_hours_availability(kind):
     engine = Engine(WINDY.replace(bid_format="slope"), num_envs=2)
-    engine.hold_demand([200, 200], [-1, 4])
+    rivals = kind(engine, engine.everyone[1:])
     # B is at the margin, at 30. A sells all it has: 150 MW with its mean wind, and 100 with none.
-    bids = kind(engine, engine.everyone)(engine.bids)
-    assert_allclose(bids * 30, [[150, 50, 0], [100, 100, 0]])
+    expected = np.array([[150, 50, 0], [100, 100, 0]]) / 30
+    for order in ([0, 1], [1, 0]):
+        engine.hold_demand([200, 200], np.array([-1, 4])[order])
+        standing = np.tile([1000.0, 1.0, 0.0], (2, 1))
+        assert_allclose(rivals(standing)[:, 1:], expected[order, 1:])
 
 
 def test_an_episode_keeps_demand_and_availability_together():
