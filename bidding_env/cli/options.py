@@ -79,6 +79,15 @@ _PARSERS: dict[Form, Callable[[str, Any], object]] = {
     Form.COLUMNS: _pairs,
     Form.PRICES: _prices,
 }
+_PLACEHOLDERS = {
+    Form.RANGE: "LOW,HIGH",
+    Form.TABLE: "FILE",
+    Form.TABLES: "FILE",
+    Form.OWNERS: "FILE",
+    Form.NAMES: "NAME",
+    Form.COLUMNS: "ROLE=NAME",
+    Form.PRICES: "FUEL=PRICE",
+}
 MARKET_FLAGS = {name: FLAGS[name] for name, option in OPTIONS.items() if option.help}
 
 
@@ -111,7 +120,9 @@ def takes_market(command: Callable[..., None]) -> Callable[..., None]:
 
 def _market_parameter(name: str) -> inspect.Parameter:
     topic, form, text, _ = OPTIONS[name]
-    option = typer.Option(MARKET_FLAGS[name], help=text, rich_help_panel=topic.value)
+    option = typer.Option(
+        MARKET_FLAGS[name], help=text, metavar=_PLACEHOLDERS.get(form), rich_help_panel=topic.value
+    )
     kind = _TYPES.get(form, str | None)
     return _parameter(name, Annotated[kind, option], False if kind is bool else None)
 

@@ -120,7 +120,7 @@ class MarketOptions:
     test: Annotated[str | None, _demand(Form.TEXT, "The period of the load to judge on.")] = None
     demand_range: Annotated[
         Sequence[float] | None,
-        _demand(Form.RANGE, "LOW,HIGH: draw each round's demand from this range."),
+        _demand(Form.RANGE, "Draw each round's demand from this range."),
     ] = None
     sole_bidder_transfer: Annotated[
         float | None, _rule(Form.NUMBER, "The transfer to a firm whose rivals all bid zero.")

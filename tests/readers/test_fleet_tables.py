@@ -94,7 +94,7 @@ def test_a_bad_row_is_named(write, row, message):
         ("firm,c1 ($/MMBtu)\nA,1", "cannot be converted"),
         ("firm,c1,capacity (p.u.)\nA,1,1", "cannot be converted"),
         ("firm,,c1\nA,1,1", "row 2, column 2: '1' has no heading"),
-        ("name,c1\nA,1\nA,2", "row 3, column 'name': 'A' is also in row 2"),
+        ("name,c1\nA,1\nA,2", "'A' names the plants in rows 2 and 3"),
         ("firm,c1,c3,capacity\nA,9,-1,1", "row 2: the cost is concave"),
         ("firm,c1,status\nA,1,maybe", "neither on nor off"),
         ("", "is empty"),

@@ -93,7 +93,8 @@ def test_authorities_in_two_time_zones_are_added_in_utc(write):
     [
         (long("scenario", {"low": (1, 2), "it's high": (10, 20)}), [[11, 22], [1, 2], [10, 20]]),
         ("hour,Hill,Vale,price\n1,1,10,99\n2,2,20,99", [[11, 22], [1, 2], [10, 20]]),
-        ("hour,hill demand,Vale\n1,1,10\n2,2,20", [[11, 22], [1, 2], [10, 20]]),
+        ("hour,hill demand,Vale\n1,1,10\n2,2,20", [[1, 2], [10, 20]]),
+        ("hiy,DK1\n1,5\n2,5\n3,5\n4,5", [[1, 2, 3, 4], [5, 5, 5, 5]]),
         ("hour,x,y\n1,1,10\n2,2,20", [[11, 22], [1, 2], [10, 20]]),
         ("hour,Mine demand,Costa demand\n1,1,10\n2,2,20", [[1, 2], [10, 20]]),
         (long("area", {"DE": (1, 2), "DE_LU": (10, 20)}), [[11, 22], [1, 2], [10, 20]]),

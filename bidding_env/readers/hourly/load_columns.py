@@ -157,13 +157,17 @@ def _question(table: InputTable, columns: list[int], numeric: list[int]) -> Inpu
         )
     labels = [table.label(k) for k in columns[:13]]
     every = ["*"] if columns == numeric else labels if len(labels) <= 12 else []
-    # Several columns that each call themselves a load are more often alternatives than parts.
-    if all(names_load(table.headings[k]) for k in columns):
+    # Columns that call themselves a load are more often alternatives than parts.
+    if any(names_load(table.headings[k]) or _counts_rows(table.sample(k)) for k in columns):
         every = []
     return InputError(
         f"{table.place}: cannot tell which of the columns {table.choices(columns)} is the load; "
         + ways_to_choose("--load-column", labels, every)
     )
+
+
+def _counts_rows(cells: list[str]) -> bool:
+    return len(cells) > 3 and any(cells == [str(k + x) for k in range(len(cells))] for x in (0, 1))
 
 
 def ways_to_choose(flag: str, names: list[str], every: list[str]) -> str:

@@ -10,6 +10,7 @@ from ...options import MarketOptions
 from ...ownership import FIRM_KEYS, PLANT_KEYS
 from ...tables.cells import InputTable
 from ...tables.headings import Heading
+from ...tables.numerals import read_numeral
 
 QUADRATIC = ("quadratic", "quadraticcost", "quadraticcoefficient", "quadraticcostcoefficient")
 _LINEAR = ("linear", "linearcost", "linearcoefficient", "linearcostcoefficient")
@@ -110,6 +111,16 @@ class FleetColumns:
             self._find(role, next(([key] for key in keys if self._free([key])), []))
         for role, keys in _NUMBERS.items():
             self._find(role, keys)
+        first = table.texts(0)
+        unnamed = "plant" not in self.settled and self.roles.keys().isdisjoint(("plant", "firm"))
+        if (
+            unnamed
+            and 0 not in self.roles.values()
+            and all(first)
+            and not any(map(read_numeral, first))
+        ):
+            self.roles["plant"] = 0
+            table.notes.append("The first column was taken as the firms' names.")
         self.stepped = not self.has_cost and bool(self._free(["hrincr1"]))
         for role, keys in _FUEL.items():
             if not self.has_cost or role in ("emission_factor", "carbon_price", "efficiency"):
@@ -121,11 +132,15 @@ class FleetColumns:
             if heading.text and k not in self.roles.values() and heading.key != grouping
             if not any(heading.key in keys for keys in LEFT_OUT.values()) and table.is_numeric(k)
         ]
+
+    def refuse_doubts(self, options: MarketOptions) -> None:
+        """All in one message, so that one more try is enough."""
         self._ask_about_costs(options)
         self._ask_about_capacity()
         self._ask_about_status()
+        self._ask_about_names()
         if self._questions:
-            raise InputError(f"{table.place}: {'. Also, '.join(self._questions)}")
+            raise InputError(f"{self.table.place}: {'. Also, '.join(self._questions)}")
 
     @property
     def has_cost(self) -> bool:
@@ -230,5 +245,18 @@ class FleetColumns:
                     f"{quoted(cells[column])} in row {self.table.lines[row]}, column "
                     f"{self.table.names([column])}, is neither on nor off; give 1 or 0, or add "
                     "--column status=none to keep every plant"
+                )
+                return
+
+    def _ask_about_names(self) -> None:
+        if "firm" in self.roles or (column := self.roles.get("plant")) is None:
+            return
+        lines: dict[str, int] = {}
+        for name, line in zip(self.table.texts(column), self.table.lines, strict=True):
+            if name and lines.setdefault(name, line) != line:
+                self._questions.append(
+                    f"{quoted(name)} names the plants in rows {lines[name]} and {line}; add "
+                    f"{self._as('firm', column)} to make them one firm's, or --column plant=none to "
+                    "make each row a firm"
                 )
                 return

@@ -16,7 +16,6 @@ from ...ownership import group_name
 from ...tables.cells import MISSING, InputTable
 from ...tables.headings import Heading
 from ...tables.layout import also_named, read_table
-from ...tables.numerals import read_numeral
 from .columns import COSTS, LEFT_OUT, QUADRATIC, SWITCHES, FleetColumns, names_a_role
 from .fuel_costs import FUEL_ROLES, FuelCosts
 from .heat_rates import HeatRates
@@ -53,6 +52,8 @@ class _FleetTable:
             raise InputError(f"{table.place} has no unit in service with capacity; add one")
         self.columns = FleetColumns(table, options)
         self.roles = self.columns.roles
+        drop_totals(table, self.roles)
+        self.columns.refuse_doubts(options)
         if self.columns.has_cost and options.carbon_price is None:
             for role in FUEL_ROLES:
                 if role in self.columns.settled and role in self.roles:
@@ -68,7 +69,6 @@ class _FleetTable:
 
     def read(self) -> Draft:
         table, draft = self.table, self.draft
-        drop_totals(table, self.roles)
         names = self._names()
         names = self._keep(names, [self._running(row) for row in range(len(names))], "switched off")
         if (
@@ -113,26 +113,10 @@ class _FleetTable:
     def _names(self) -> list[str]:
         table, roles = self.table, self.roles
         if "plant" not in roles and "firm" not in roles:
-            first = table.texts(0)
-            unnamed = "plant" in self.columns.settled or 0 in self.used
-            if unnamed or not all(first) or any(map(read_numeral, first)):
-                table.notes.append("No column names the firms, so they are numbered in order.")
-                return [f"Firm {k}" for k in range(1, len(first) + 1)]
-            roles["plant"] = 0
-            self.used.add(0)
-            table.notes.append("The first column was taken as the firms' names.")
+            table.notes.append("No column names the firms, so they are numbered in order.")
+            return [f"Firm {k}" for k in range(1, len(table.rows) + 1)]
         if "firm" not in roles:
-            names, rows = self._texts(roles["plant"]), dict[str, int]()
-            for row, name in enumerate(names):
-                if rows.setdefault(name, row) != row:
-                    joined = typed("--column", f"firm={table.label(roles['plant'])}")
-                    raise table.fault(
-                        row,
-                        roles["plant"],
-                        f"is also in row {table.lines[rows[name]]}; add {joined} to make them one "
-                        "firm's plants, or --column plant=none to make each row a firm",
-                    )
-            return names
+            return self._texts(roles["plant"])
         firms = self._texts(roles["firm"])
         counts, seen, names = Counter(firms), Counter[str](), []
         for cells, firm in zip(table.rows, firms, strict=True):
