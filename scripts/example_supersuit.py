@@ -26,4 +26,5 @@ model = PPO(
     "MlpPolicy", env, n_steps=256, batch_size=512, learning_rate=lambda left: 1e-3 * left
 ).learn(steps, callback)
 
-print(bidding_env.evaluate(model, env, curve=callback.curve))
+run = bidding_env.evaluate(model, env, curve=callback.curve)
+print(run)

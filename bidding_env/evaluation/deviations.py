@@ -55,7 +55,7 @@ def gains_through_wrappers(
 ) -> RepeatedGains:
     """A lower bound. A deviating firm's bids are changed on their way into the market."""
     engine = Copies(env).taps[0].engine
-    firms = list(dict.fromkeys([*learners, *range(engine.firms)]))[: _MOST_COPIES // FEWEST_COPIES]
+    firms = list(dict.fromkeys([*learners, *range(engine.firms)]))[:_MOST_FIRMS]
 
     copies_of = functools.cache(lambda count: Copies(env, count))
 

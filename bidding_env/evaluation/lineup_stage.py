@@ -25,8 +25,8 @@ class LineupStage:
         standing: the bids that firms who answer their rivals find when play starts.
     """
 
-    def __init__(self, market: Market, seat: Callable[[int], Bidders]) -> None:
-        self.market, self.seat = market, seat
+    def __init__(self, market: Market, seat: Callable[[int], Bidders], seed: int = 0) -> None:
+        self.market, self.seat, self._seed = market, seat, seed
         self.standing: Floats | None = None
         self._seated: dict[int, Bidders] = {}
 
@@ -36,7 +36,7 @@ class LineupStage:
         if copies not in self._seated:
             self._seated[copies] = self.seat(copies)
         engine = self._seated[copies].engine
-        engine.seed(Streams.key(np.random.default_rng(0), copies))
+        engine.seed(Streams.key(np.random.default_rng(self._seed), copies))
         if self.standing is not None:
             engine.bids[:] = self.standing
         engine.follow(schedule.demand, schedule.rows)

@@ -68,36 +68,44 @@ class Player:
             answer = self._ask(stacked(observations), **options)
             actions, self._state = answer if isinstance(answer, tuple) else (answer, None)
             if np.ndim(actions) == 0 or len(actions) != len(observations):
-                actions = [actions] if len(observations) == 1 else self._refuse(actions)
+                if len(observations) > 1:
+                    raise self._refusal(actions)
+                actions = [actions]
         else:
             actions = [self._ask(observation, **options) for observation in observations]
             actions = [a[0] if _is_action_and_state(a) else a for a in actions]
-        with contextlib.suppress(TypeError, ValueError, RuntimeError):  # most need only a shape
-            values = np.array(actions, dtype=np.float64)
-            if isinstance(self.chosen, spaces.Box) and not np.isnan(values).any():
-                return list(values.reshape(len(actions), *self.chosen.shape))
-        return [self._checked(action) for action in actions]
+        try:
+            return self._checked(actions)
+        except (TypeError, ValueError):  # look again one by one, to name the action at fault
+            return [self._checked_one(action) for action in actions]
 
-    def _checked(self, action: Value) -> Value:
+    def _checked(self, actions: Sequence[Value]) -> list[Value]:
         """In the shape of the action space, which wrappers count on."""
         space = self.chosen
-        if hasattr(action, "detach"):  # a torch tensor
-            action = action.detach().cpu().numpy()
         if space.shape is None:
-            return action
-        try:
-            values = np.reshape(np.asarray(action, dtype=np.float64), space.shape)
-        except (TypeError, ValueError):
-            return self._refuse(action)
-        if np.isnan(values).any():
-            return self._refuse(action)
+            return list(actions)
+        if hasattr(actions[0], "detach"):  # torch tensors
+            actions = [action.detach().cpu().numpy() for action in actions]
+        values = np.array(actions)
+        values = values if values.dtype == np.float32 else values.astype(np.float64)
+        values = values.reshape(len(actions), *space.shape)
         if isinstance(space, spaces.Box):
-            return values
-        whole = np.nan_to_num(values, posinf=-1, neginf=-1).astype(np.int64)[()]
-        return whole if np.all(whole == values) and whole in space else self._refuse(action)
+            if np.isnan(values).any():
+                raise ValueError
+            return list(values)
+        whole = np.nan_to_num(values, nan=-1, posinf=-1, neginf=-1).astype(np.int64)
+        if np.any(whole != values) or not all(x in space for x in np.unique(whole, axis=0)):
+            raise ValueError
+        return list(whole)
 
-    def _refuse(self, action: Value) -> Value:
-        raise InputError(
+    def _checked_one(self, action: Value) -> Value:
+        try:
+            return self._checked([action])[0]
+        except (TypeError, ValueError):
+            raise self._refusal(action) from None
+
+    def _refusal(self, action: Value) -> InputError:
+        return InputError(
             f"the policy {self.name} returned {action!r:.80}; return an action in {self.chosen} "
             "for each observation"
         )

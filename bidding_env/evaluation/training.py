@@ -64,7 +64,7 @@ def train_against(
         resized = dataclasses.replace(plan, num_envs=copies)
         return trainer.bidders(resized.engine(market, truth.mechanism))
 
-    stage = LineupStage(market, seat)
+    stage = LineupStage(market, seat, seed)
     copies = plan.num_envs if plan.learns else len(truth.levels)
     checkpoints = []
     try:
@@ -90,7 +90,7 @@ def train_against(
             settings=plan.settings,
             env="BiddingEnv-v0",
         ),
-        information=plan.information(),
+        information=plan.information(market),
         sharing=plan.sharing(),
         started=started,
         seed=seed,

@@ -36,6 +36,8 @@ def _rows(run: "Run") -> list[tuple[str, str]]:
     scale = typical.consumer_payment
     level = " at the worst level of demand" if run.levels else ""
     distance = f"bid error {percent(run.bid_error)}{level}" if run.equilibrium else "none is known"
+    if run.at_equilibrium and run.bid_error > run.settings["tolerance"]:
+        distance = f"by price and dispatch, which leave some bids free ({distance})"
     loss = f"efficiency loss {percent(run.efficiency_loss)}{level}"
     if held_out:
         loss += f", {percent(held_out.efficiency_loss)} over the held-out rounds"

@@ -182,6 +182,8 @@ def _curve(truth: GroundTruth, levels: Sequence[Level], checkpoints: Sequence[Ch
 
 
 def _rounds_to_tolerance(curve: Curve, tolerance: float) -> int | None:
+    if len(curve["rounds"]) == 1:  # training was not watched
+        return None
     outside = np.flatnonzero(~(np.array(curve["bid_error"]) <= tolerance))
     inside_from = outside[-1] + 1 if len(outside) else 0
     return curve["rounds"][inside_from] if inside_from < len(curve["rounds"]) else None

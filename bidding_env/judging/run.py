@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import pickle
 import pkgutil
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -176,12 +177,19 @@ class Run:
         """
         if self.market is None:
             raise InputError(
-                "this run was read from a study's folder, without its market; the study's page "
-                "is report.html in that folder"
+                "this run was stored without its market; if it is from a study, its page is "
+                "report.html in the study's folder"
             )
         # Reports build on runs and load a plotting library, so they are found only when needed.
         write = pkgutil.resolve_name("bidding_env.reports.training:write_run_report")
         return Path(write(self, self.market, Path(path)))
+
+    def __getstate__(self) -> dict[str, object]:
+        try:
+            pickle.dumps(self.market)
+        except (pickle.PicklingError, AttributeError):  # a cost given as a lambda, for one
+            return vars(self) | {"market": None}
+        return vars(self)
 
     def __repr__(self) -> str:
         from .display import as_text

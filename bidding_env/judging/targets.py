@@ -140,16 +140,19 @@ class Target:
     def outcome_gap(self, rounds: Rounds, equilibrium: Outcome) -> float:
         """The larger of the price's relative gap and the dispatch's.
 
-        The dispatch's gap is the share of output that would have to move. But any dispatch of
-        least cost is as good as another, so from one of those it is the square root of the
-        efficiency loss, which grows with the square of a misplaced output.
+        The dispatch's gap is the output that would have to move, over that of the firms below
+        capacity. But any dispatch of least cost is as good as another, so from one of those it is
+        the square root of the efficiency loss, which grows with the square of a misplaced output.
         """
         price_gap = np.abs(rounds.price - equilibrium.price).max() / self.price_scale(equilibrium)
         least = self.competitive.social_cost
         if loss_share(equilibrium.social_cost, least) < 1e-9:
             return float(max(price_gap, np.sqrt(loss_share(rounds.social_cost.max(), least))))
         moved = np.abs(rounds.dispatch - equilibrium.dispatch).sum(axis=1).max() / 2
-        return float(max(price_gap, moved / equilibrium.dispatch.sum()))
+        # Firms at capacity would hide the errors of the few that set the price.
+        free = equilibrium.dispatch < self.market.auction.capacities * (1 - 1e-9)
+        output = equilibrium.dispatch[free].sum() or equilibrium.dispatch.sum()
+        return float(max(price_gap, moved / output))
 
     def price_scale(self, equilibrium: Outcome) -> float:
         """What a gap from its price is a share of: at a price of 0, the mean cost of capacity."""

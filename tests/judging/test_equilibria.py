@@ -31,7 +31,7 @@ def test_a_slack_capacity_leaves_best_responders_at_an_equilibrium():
     assert (run.verdict, facts(run)) == ("nash", (True, False))
 
 
-@pytest.mark.parametrize("big", [(0.495, 0.494), (0.54, 0.445)])
+@pytest.mark.parametrize("big", [(0.495, 0.494), (0.4965, 0.4925)])
 def test_play_near_a_dearer_equilibrium_is_measured_against_that_one(big):
     # The small firms run at capacity, and any near-even split of the other 980 MW at the cap holds.
     run = judged(BIG_AND_SMALL, [*big, *[30] * 8], "uniform")
@@ -43,10 +43,16 @@ def test_play_near_a_dearer_equilibrium_is_measured_against_that_one(big):
     assert (run.verdict, run.at_equilibrium, run.diagnosis) == ("nash", True, [])
 
 
+def test_firms_at_capacity_do_not_hide_the_errors_of_those_that_set_the_price():
+    run = judged(BIG_AND_SMALL, [0.54, 0.445, *[30] * 8], "uniform")  # 0.8% of all output is astray
+    assert abs(run.price_error) < 0.01
+    assert not run.at_equilibrium
+
+
 def test_what_one_run_finds_does_not_change_the_next():
     truth = GroundTruth(BIG_AND_SMALL, "uniform")
     known = [*truth.targets[0].equilibria]
-    run = train_against(truth, [0.54, 0.445, *[30] * 8], 0, Training())
+    run = train_against(truth, [0.4965, 0.4925, *[30] * 8], 0, Training())
     assert run.at_equilibrium
     assert run.equilibrium not in known
     assert truth.targets[0].equilibria == known

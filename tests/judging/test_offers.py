@@ -1,0 +1,93 @@
+"""Price offers and hourly availability are judged by outcomes, worked out by hand."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from offer_cases import PORTFOLIOS, TWO_FIRMS
+
+from bidding_env import BatchEnv, Firm, Flat, LoadProfile, Market, evaluate, parallel_env, train
+
+
+def offering(market, offers, mechanism, make=parallel_env):
+    env = make(market, mechanism=mechanism, action="bid", rounds=1)
+    return evaluate([lambda seen, own=own: own for own in offers], env)
+
+
+@pytest.mark.parametrize("make", [parallel_env, BatchEnv])
+def test_offers_far_from_the_margin_do_not_count(make):
+    run = offering(PORTFOLIOS, [[0, 45], [3, 60], [12, 35]], "recovery", make)
+    assert run.bid_error == pytest.approx(0, abs=1e-6)
+    assert (run.verdict, run.at_equilibrium, run.at_least_cost) == ("efficient", True, True)
+    assert run.at_bound == {}
+
+
+def test_a_wrong_merit_order_shows_in_price_cost_and_gains():
+    run = offering(PORTFOLIOS, [[15, 70], [20, 90], [38, 52]], "recovery")
+    assert [run.price_error, run.bid_error] == pytest.approx([52 / 35 - 1] * 2)
+    assert (run.nash_conv, run.at_equilibrium, run.at_least_cost) == (
+        pytest.approx(350),
+        False,
+        True,
+    )
+    # A's dear plant, at a cost of 45, displaces 50 MW at 35 and 150 MW at 30. The least is 20,250.
+    run = offering(PORTFOLIOS, [[10, 25], [20, 60], [35, 36]], "recovery")
+    assert run.efficiency_loss == pytest.approx(2750 / 20_250)
+    assert run.bid_error == pytest.approx((2750 / 20_250) ** 0.5)
+
+
+@pytest.mark.parametrize(("offers", "gains"), [((100, 52), 0), ((10, 100), 0), ((100, 60), 400)])
+def test_either_firm_may_set_the_price_at_the_cap(offers, gains):
+    run = offering(TWO_FIRMS, offers, "uniform")
+    assert run.nash_conv == pytest.approx(gains, abs=1e-6)
+    assert (run.at_equilibrium, run.at_least_cost) == (not gains, True)
+
+
+def test_one_firm_is_set_beside_its_best_offers():
+    env = gym.make(
+        "BiddingEnv-v1",
+        market=PORTFOLIOS,
+        mechanism="uniform",
+        rivals="truthful",
+        firm="C",
+        action="bid",
+    )
+    best = evaluate(lambda seen: [30, 35], env).best_response
+    assert (best.bid, best.gain) == ([30, 35], pytest.approx(3000))
+    assert best.error == pytest.approx(3000 / (300 * 35))
+
+
+WINDY = Market(
+    [Firm("Wind", Flat(0), 200), Firm("Coal", Flat(20), 100), Firm("Gas", Flat(50), 200)],
+    150,
+    price_cap=100,
+    phi=0.0,
+    bid_format="price",
+    load=LoadProfile([100, 200], [100, 120, 180, 150]),
+    availability={"Wind": [50, 50, 200, 60, 20, 100]},
+)
+
+
+def test_each_held_out_hour_has_its_own_least_cost():
+    run = offering(WINDY, [0, 60, 50], "uniform")  # coal prices itself above gas
+    held_out = run.held_out
+    assert held_out.rows.tolist() == [2, 3, 4, 5]
+    assert_allclose(held_out.competitive_price, [0, 20, 50, 20])
+    assert_allclose(held_out.price, [0, 50, 50, 50])
+    # Wind leaves 0, 60, 160 and 50 MW, which cost 0, 1200, 5000 and 1000 at least.
+    assert held_out.efficiency_loss == pytest.approx(50 * 270 / 7200 - 1)
+    assert held_out.price_error == pytest.approx(60 / 90)
+    assert held_out.average.consumer_payment == pytest.approx(50 * 450 / 4)
+    assert_allclose(held_out.average.net_profit, [50 * 180 / 4, 0, 0], atol=1e-9)
+    assert_allclose(held_out.competitive.net_profit, [4200 / 4, 3000 / 4, 0], atol=1e-9)
+    assert_allclose(held_out.gains[1], 30 * 210 / 4)  # by undercutting gas
+    assert [level.demand for level in run.levels] == [100, 120, 150, 150, 180]
+    assert run.levels[-1].efficiency_loss == pytest.approx(8000 / 5000 - 1)
+    assert_allclose(run.final.dispatch, [50, 0, 100])  # wind at its mean in training
+
+
+def test_true_offers_pass_in_hours_whose_price_is_zero():
+    run = train(WINDY, "truthful", "recovery")
+    assert run.levels[0].price == 0
+    assert (run.verdict, run.at_equilibrium, run.at_least_cost) == ("efficient", True, True)
+    assert np.array_equal(run.held_out.price, [0, 20, 50, 20])
