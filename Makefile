@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint wheel-check
+.PHONY: run test lint docs wheel-check
 
 run: .venv/extra-sb3
 	$(BIN)/bidding-env run
@@ -13,6 +13,10 @@ lint: .venv/extra-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/extra-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+	@echo "The manual is build/site/index.html"
 
 wheel-check: .venv/extra-dev
 	PYTHON=$(PYTHON) scripts/check_wheel.sh

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Build the wheel, install it without extras in a clean environment, and run the main job there.
+# Build the wheel, install it without extras in a clean environment, and run the main job and the tutorial there.
 set -eu
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
@@ -21,7 +21,17 @@ assert found == {
     for agents in ("best-response", "policy-gradient")
     for mechanism, verdict in (("uniform", "nash"), ("recovery", "efficient"))
 }, found
-assert "<img" in pathlib.Path("results/report.html").read_text(encoding="utf-8")
+page = pathlib.Path("results/report.html").read_text(encoding="utf-8")
+assert "<img" in page or "<svg" in page
 CHECK
+env/bin/python - "$root/docs/tutorial.md" > tutorial.log <<'TUTORIAL'
+import pathlib, re, sys
+
+page, names = pathlib.Path(sys.argv[1]).read_text(encoding="utf-8"), {}
+for block in re.findall(r"^```python\n(.*?)^```", page, re.M | re.S):
+    if "stable_baselines3" not in block:
+        exec(block, names)
+assert names["run"].at_least_cost
+TUTORIAL
 env/bin/bidding-env run --agents ppo 2>&1 | grep -F "pip install 'bidding-env[sb3]'"
 echo "The wheel works."

@@ -20,16 +20,21 @@ def blocks(page, language):
 
 
 def examples(language):
+    """Each block on its own, except in the tutorial, whose blocks follow on from each other."""
+    found = {page.stem: blocks(page, language) for page in PAGES}
+    found["tutorial"] = ["\n".join(found["tutorial"])]
     return [
-        pytest.param(block, id=f"{page.stem}-{k}")
-        for page in PAGES
-        for k, block in enumerate(blocks(page, language))
+        pytest.param(block, id=f"{page}-{k}")
+        for page, on_page in found.items()
+        for k, block in enumerate(on_page)
     ]
 
 
 @pytest.mark.parametrize("code", examples("python"))
 def test_python_examples(code, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    # Stock PPO at full length takes minutes, so here it makes one short update.
+    code = code.replace("seed=0).learn(102_400", "seed=0, n_steps=64).learn(64")
     exec(code, {"__name__": "example"})
     printed = capsys.readouterr().out.splitlines()
     # A comment that ends in a number, a bracket or True is the output; any other describes it.
@@ -67,6 +72,6 @@ def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / file if file else page
         assert target.exists(), file
-        if anchor:
+        if anchor and target.name != "reference.md":  # `make docs` writes and checks those
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
