@@ -24,10 +24,15 @@ class Command(TyperCommand):
                 usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
                 heading = getattr(parameter, "rich_help_panel", None) or usual
                 groups.setdefault(heading, []).append(row)
+        groups["Options"] = groups.pop("Options")  # the general ones go last
         for heading, rows in groups.items():
             if rows:
                 with formatter.section(heading):
                     formatter.write_dl(rows, col_max=26)
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Some releases of Typer put an optional argument in brackets, and some do not."""
+        return [x.replace("[[", "[").replace("]]", "]") for x in super().collect_usage_pieces(ctx)]
 
     def format_epilog(self, ctx: object, formatter: Any) -> None:
         if self.epilog:

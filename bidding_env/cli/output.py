@@ -78,7 +78,3 @@ def _table_lines(table: "Table") -> list[str]:
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     return ["  ".join(padded(cell, k) for k, cell in enumerate(row)).rstrip() for row in rows]
-
-
-def quiet_for_json(as_json: bool) -> contextlib.nullcontext[None]:
-    return contextlib.nullcontext()

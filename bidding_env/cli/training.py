@@ -29,7 +29,7 @@ def option(group: str, metavar: str | None, text: str, *flags: str) -> object:
 _RUNS, _TRAINING, _WORK = "What to run", "Training", "Where to work and write"
 Out = Annotated[
     Path | None,
-    option(_WORK, "DIR", "The results' folder; by default one under results/. It may grow."),
+    option(_WORK, "DIR", "The folder to write or add to; by default one under results/."),
 ]
 Jobs = Annotated[int | None, option(_WORK, "N", "Runs at a time; by default one per core.")]
 Scheduler = Annotated[str | None, option(_WORK, "ADDRESS", "Use this Dask scheduler's workers.")]
@@ -83,7 +83,7 @@ def run(
     ] = 0.02,
     settings: Annotated[
         list[str] | None,
-        option(_TRAINING, "SETTING", "An agent's, as ppo.n_epochs=8. May be repeated.", "--set"),
+        option(_TRAINING, "SETTING", "An agent's setting, as ppo.n_epochs=8. Repeatable.", "--set"),
     ] = None,
     out: Out = None,
     jobs: Jobs = None,

@@ -169,10 +169,6 @@ class Results:
         )
 
 
-def read_results(folder: Path) -> Results:
-    return Results.read(folder)
-
-
 def read_scope(folder: Path) -> Scope:
     manifest = read_manifest(folder)
     if "seeds" not in manifest.study or "training" not in manifest.study:

@@ -70,7 +70,7 @@ def _sections(results: Reproduction, tables: dict[str, Table], plots: list[Plot]
         f"{results.stability_index:.3f}. The proofs are in docs/theory.md."
     )
     return [
-        Section("Where the text and our results part", [_findings(results)]),
+        Section("Differences from the paper's text", [_findings(results)]),
         Section("Tables 1 to 3", [*published_tables(results).values()]),
         Section("Reaching the equilibrium", [algorithm, *plots[:3]]),
         Section("Profit, and the effect of φ", [budget, *plots[3:6], tables["switches"]]),
