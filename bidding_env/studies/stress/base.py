@@ -27,6 +27,11 @@ class Score:
         return NONE_FOUND if value is None else cls(value)
 
     @classmethod
+    def of_gain(cls, gain: float | None) -> "Score":
+        """A move that loses money is not made, so all such losses rank alike."""
+        return cls(0.0, "no gain") if gain is not None and gain <= 0 else cls.of(gain)
+
+    @classmethod
     def of_loss(cls, found: Loss | None) -> "Score":
         return NONE_FOUND if found is None else cls(found.loss_size, found.loss_text)
 

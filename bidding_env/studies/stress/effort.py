@@ -32,7 +32,8 @@ class Effort:
         settling, exact = _settling(market, rule), Responder(market, rule).exact
         by_plant = market.auction.format.by_plant
         responding = (_responding_by_plant if by_plant else _responding)(market, settling, exact)
-        rounds = 3 if rule.traits.pays is Pays.SAVINGS else 25
+        # In rounds of best responses. Where offers are searched, only a few candidates are checked.
+        rounds = 3 if rule.traits.pays is Pays.SAVINGS else 6 if by_plant and not exact else 25
         return cls(settling, responding, 0.005 + rounds * responding)
 
 

@@ -33,7 +33,9 @@ class MergersTest(StressTest[list[Merger]]):
         "again at the same φ. Where there are several equilibria, the cheapest found is used."
     )
     caption = "The merged firm's profit less that of its two parts before."
-    rows = (Row("Best merger gains", lambda t: Score.of(_best_gain(t)), "discouraging mergers"),)
+    rows = (
+        Row("Best merger gains", lambda t: Score.of_gain(_best_gain(t)), "discouraging mergers"),
+    )
 
     def run(self, trial: Trial) -> list[Merger]:
         trial.require_equilibrium()

@@ -36,12 +36,6 @@ def _best_together(found: Sequence[Split]) -> float | None:
     return max((gain for gain in amounts if gain is not None), default=None)
 
 
-def _score(found: Sequence[Split]) -> Score:
-    """A split that loses money is not made, so all such losses rank alike."""
-    gain = _best_together(found)
-    return Score(0.0, "no gain") if gain is not None and gain <= 0 else Score.of(gain)
-
-
 class SplitsTest(StressTest[list[Split]]):
     key, kind = "splits", list[Split]
     title = "Splitting into several identities"
@@ -50,7 +44,13 @@ class SplitsTest(StressTest[list[Split]]):
         "The parts' best joint deviation from the new equilibrium is found by search."
     )
     caption = "The parts' profit less that of the whole firm before."
-    rows = (Row("Best split gains", _score, "discouraging false identities"),)
+    rows = (
+        Row(
+            "Best split gains",
+            lambda t: Score.of_gain(_best_together(t)),
+            "discouraging false identities",
+        ),
+    )
 
     def run(self, trial: Trial) -> list[Split]:
         trial.require_equilibrium()
