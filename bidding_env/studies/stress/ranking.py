@@ -102,18 +102,15 @@ def strengths(results: Scorecard) -> list[str]:
 
 
 def _extremes(row: Standing) -> str:
-    def shown(name: str) -> str:
-        return row.scores[name].text or number(row.scores[name].value)
+    def under(names: list[str]) -> str:
+        scores = sorted((row.scores[name] for name in names), key=lambda score: score.value or 0.0)
+        ends = (score.text or number(score.value) for score in (scores[0], scores[-1]))
+        return f"under {_all(names)} ({' to '.join(dict.fromkeys(ends))})"
 
-    if not row.best:
-        scored = [name for name, score in row.scores.items() if score.value is not None]
-        return f"about the same under {_all(scored)} ({shown(scored[0])})"
-    lowest = max(row.best, key=lambda name: row.scores[name].value or 0.0)
-    highest = min(row.worst, key=lambda name: row.scores[name].value or 0.0)
-    return (
-        f"lowest under {_all(row.best)} ({shown(lowest)}), and highest under {_all(row.worst)} "
-        f"({shown(highest)})"
-    )
+    if row.best:
+        return f"lowest {under(row.best)}, and highest {under(row.worst)}"
+    scored = [name for name, score in row.scores.items() if score.value is not None]
+    return f"about the same {under(scored)}"
 
 
 def _all(items: list[str]) -> str:

@@ -22,6 +22,8 @@ from ..trial import Trial
 
 _FACTORS = (2, 10, 1000)
 _ONLINE_ROUNDS = 300
+# A payment below this share of the range counts as none.
+_BALANCED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ class PaymentRangeTest(StressTest[PaymentRange]):
         if dearest.online is None:
             return text
         left = max((p.online.operator_payment for p in held if p.online), key=abs)
-        if left:
+        if abs(left) > _BALANCED * (result.highest - result.lowest):
             return (
                 f"{text} Online φ does not balance the budget at all of them: after "
                 f"{result.online_rounds} rounds at one, {budget(left)} a round."
