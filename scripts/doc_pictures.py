@@ -26,7 +26,7 @@ def profit() -> Figure:
             axes.plot(bids[profits.argmax()], profits.max(), "o", color=style["color"])
         axes.axvline(efficient[0], color=INK, linewidth=0.9)
         axes.annotate(
-            " The efficient bid", (efficient[0], 0.03), xycoords=("data", "axes fraction")
+            " The efficient bid", (efficient[0], 0.55), xycoords=("data", "axes fraction")
         )
         axes.set(
             xlabel="The large firm's bid", ylabel="Its net profit, in thousands", ylim=(0, None)

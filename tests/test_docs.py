@@ -34,7 +34,7 @@ def examples(language):
 def test_python_examples(code, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     # Stock PPO at full length takes minutes, so here it makes one short update.
-    code = code.replace("seed=0).learn(102_400", "seed=0, n_steps=64).learn(64")
+    code = code.replace(").learn(102_400", ", n_steps=64).learn(64")
     exec(code, {"__name__": "example"})
     printed = capsys.readouterr().out.splitlines()
     # A comment that ends in a number, a bracket or True is the output; any other describes it.

@@ -12,7 +12,6 @@ from ..model.fleet import CostTable
 from ..model.market import Market
 from ..model.offers import bounds_of, totals
 from ..model.public import Auction
-from .bids import LARGEST_BID, RUNAWAY_BID, SMALLEST_BID, checked_bids
 from .clearing import Clearing
 from .dispatch import cheapest_outputs
 from .mechanisms.base import Mechanism, Pays
@@ -20,8 +19,6 @@ from .offers_clearing import clear_offers
 from .one_bus import clear_deviations, clear_one_bus
 from .supply import NOBODY
 from .true_costs import fill_costs, for_fleet, plant_costs
-
-__all__ = ["LARGEST_BID", "RUNAWAY_BID", "SMALLEST_BID", "checked_bids"]
 
 
 @dataclass(slots=True, eq=False)

@@ -14,8 +14,8 @@ has a peak of its own and all are compared.
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..auction.bids import LARGEST_BID
 from ..auction.mechanisms.base import Pays
-from ..auction.settlement import LARGEST_BID
 from ..auction.supply import (
     CLOSE,
     Curve,

@@ -149,7 +149,9 @@ def assess(
     gains, best = (part[0] for part in responder.gains(batch, load, phi))
 
     prices = firm_prices(market, settled)[0]
-    lerner = 1 - market.fleet.marginal(clearing.dispatch)[0] / np.where(prices > 0, prices, np.nan)
+    # A hair less, so that rounding cannot tip an output at a kink on to the dearer piece.
+    marginal = market.fleet.marginal(clearing.dispatch * (1 - 1e-13))[0]
+    lerner = 1 - marginal / np.where(prices > 0, prices, np.nan)
     extra: Flows = {}
     paid = float(clearing.revenue.sum())
     if market.network is not None:

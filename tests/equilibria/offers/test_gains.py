@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from offer_cases import PORTFOLIOS, THREE_BUSES, TWO_FIRMS, random_offers, random_portfolios
+from offer_cases import PORTFOLIOS, THREE_BUSES, TWO_FIRMS, owning, random_offers, random_portfolios
 
 from bidding_env.auction.bids import one_round
 from bidding_env.auction.mechanisms import find_mechanism
@@ -110,3 +110,9 @@ def test_the_search_finds_the_exact_gains_of_a_users_copy_of_a_rule(rule, gains)
 def test_under_mitigation_the_price_setter_gains_up_to_its_limit():
     # C sells 300 MW and may ask 1.21 times 35.
     assert_allclose(settle(PORTFOLIOS, TRUE, "mitigation").gains[2], 300 * 7.35, atol=1e-3)
+
+
+def test_the_lerner_index_at_a_kink_is_that_of_the_last_plant_that_runs():
+    plants = [(0.1, 10), (0.2, 10), (0.3, 10), (0.7, 5), (5, 90)]
+    market = TWO_FIRMS.replace(firms=[owning("A", *plants), owning("B", (9, 20))], demand=5)
+    assert_allclose(settle(market, market.true_bids, "uniform").lerner, [0.5, 0], atol=1e-9)
