@@ -18,7 +18,6 @@ from ..equilibria.phi import resolve_phi
 from ..errors import InputError, choice, integer, unknown
 from ..readers import MarketLike, load_market
 from .actions import Actions, ActionSpace
-from .observation import OBSERVATIONS as OBSERVATIONS
 from .observation import Layout, Observer, report
 from .scales import Scales
 from .schedule import TYPICAL, Schedule
