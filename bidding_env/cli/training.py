@@ -184,7 +184,7 @@ def _carry_out(
     on_start: Callable[[], None],
 ) -> tuple["Results", list["Failure"]]:
     """All that the folder then holds, and the runs that failed this time."""
-    from ..reports.exports import require_tensorboard, write_tensorboard
+    from ..reports.runs.exports import require_tensorboard, write_tensorboard
     from ..studies.results import Results
     from ..studies.runner import run_grids
 
@@ -212,7 +212,7 @@ def _conclude(
     results: "Results", failures: list["Failure"], json: dict[str, object] | None
 ) -> None:
     """Print what was found: as text, or as JSON that begins with the keys of `json`."""
-    from ..reports.run_tables import distance_table, facts_table
+    from ..reports.runs.tables import distance_table, facts_table
     from ..reports.training import answer
     from ..reports.verdicts import verdict_sentences
 

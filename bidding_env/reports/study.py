@@ -15,9 +15,9 @@ from ..studies.runner import run_grids
 from ..studies.study_file import make_study, read_study_file
 from ..studies.workers import Workers
 from ..wording import counted
-from .exports import TABLES
 from .page import render_blocks
-from .run_tables import facts_table
+from .runs.exports import TABLES
+from .runs.tables import facts_table
 from .training import answer, write_training_report
 
 if TYPE_CHECKING:

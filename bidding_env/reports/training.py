@@ -12,9 +12,6 @@ from ..studies.merit_order import offered_merit_order
 from ..studies.results import Group, Heading, Results, StoredRun
 from ..studies.store import versions, write_file
 from ..wording import counted
-from . import run_tables
-from .comparison import comparison
-from .exports import write_tables
 from .market_page import bus_price_plot, market_sections, merit_order_plot
 from .markets import (
     OUTCOME_COLUMNS,
@@ -25,7 +22,10 @@ from .markets import (
     outcome_table,
 )
 from .page import Block, Findings, Panels, Section, render_page
-from .training_plots import error_plot, held_out_plots, profit_plot, training_plots
+from .runs import tables
+from .runs.comparison import comparison
+from .runs.exports import write_tables
+from .runs.plots import error_plot, held_out_plots, profit_plot, training_plots
 from .verdicts import DEFINITIONS, headline, verdict_sentences
 
 _MOST_GROUPS, _MOST_MARKETS, _MOST_GAMES, _MOST_ROWS = 12, 12, 24, 40
@@ -70,7 +70,7 @@ def _page(results: Results) -> str:
         sections.append(_overview(groups))
     for name, solved in list(markets.items())[:_MOST_MARKETS]:
         sections += market_sections(solved, f": {name}" * (len(markets) > 1), folded=True)
-    sections += [_method(results), Section("Every run", [run_tables.runs_table(results)], True)]
+    sections += [_method(results), Section("Every run", [tables.runs_table(results)], True)]
     first = next(iter(markets.values()))
     title, lead = f"Bidders in {first.market.name}", market_summary(first)
     if len(markets) > 1:
@@ -81,9 +81,9 @@ def _page(results: Results) -> str:
 
 
 def _verdicts(results: Results) -> Section:
-    tables = [run_tables.facts_table, run_tables.distance_table, run_tables.effects_table]
-    tables += [run_tables.held_out_table] * any(run.held_out for run in results.runs)
-    return Section("Verdicts", [verdict_sentences(results.groups), *(x(results) for x in tables)])
+    shown = [tables.facts_table, tables.distance_table, tables.effects_table]
+    shown += [tables.held_out_table] * any(run.held_out for run in results.runs)
+    return Section("Verdicts", [verdict_sentences(results.groups), *(x(results) for x in shown)])
 
 
 def _group_section(group: Group, solved: Solved) -> Section:
@@ -94,7 +94,7 @@ def _group_section(group: Group, solved: Solved) -> Section:
     if any(np.ptp(seed.curve["bids"], axis=0).any() for seed in runs):  # something moved
         blocks.append(training_plots(runs, solved))
     if run.levels:
-        blocks.append(run_tables.levels_table(runs))
+        blocks.append(tables.levels_table(runs))
     if len(runs) > 1:
         blocks.append(
             f"The rest of this part shows seed {run.seed}, whose bid error is the median."
@@ -132,10 +132,10 @@ def _overview(groups: list[Group]) -> Section:
 def _method(results: Results) -> Section:
     sharing = dict.fromkeys(run.sharing for run in results.runs)
     blocks: list[Block] = [
-        run_tables.agents_table(results),
+        tables.agents_table(results),
         *sharing,
         *DEFINITIONS,
         OUTCOME_COLUMNS,
     ]
-    blocks += [run_tables.STATISTICS] * any(group.seeds > 1 for group in results.groups)
-    return Section("Method", [*blocks, *run_tables.versions_used(results)])
+    blocks += [tables.STATISTICS] * any(group.seeds > 1 for group in results.groups)
+    return Section("Method", [*blocks, *tables.versions_used(results)])

@@ -1,5 +1,6 @@
 """How the efficient equilibrium moves with phi, or with one firm's cost."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from ..readers import MarketLike, load_market
 from ..records import plain_fields
 
 _PER_MARKET = ("price", "social_cost")
-_PER_FIRM = ("bids", "dispatch", "revenue", "cost", "transfer", "net_profit", "modified_lerner")
+_PER_FIRM = ("dispatch", "revenue", "cost", "transfer", "net_profit", "modified_lerner")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,8 @@ class Sensitivity:
     """The efficient equilibrium, transfer on, at each of `values`.
 
     `values`, `price` and `social_cost` are `[points]`; the other arrays are `[points, firms]`. A
-    point without that equilibrium is NaN throughout, and `notes` says why.
+    point without that equilibrium is NaN throughout, and `notes` says why. Under `price` and
+    `affine`, a row of `bids` holds every firm's numbers, firm after firm.
     """
 
     firms: list[str]
@@ -75,11 +77,21 @@ def sweep_cost(
     if cost is not None and not callable(cost):
         raise InputError(f"cost is {cost!r}; give a function that returns a cost for each value")
     own = market.firms[position]
+    by_plant = market.auction.format.by_plant or market.availability is not None
+    if cost and by_plant and len(own.units) > 1:
+        raise InputError(
+            f"{own.name} has {len(own.units)} plants with costs of their own, so no one cost can "
+            "stand for them; leave cost out, to multiply them all by each value"
+        )
 
     def market_at(value: float) -> Market:
-        curve = cost(value) if cost else own.cost.scaled(number("a cost factor", value))
         firms = list(market.firms)
-        firms[position] = Firm(own.name, curve, own.capacity, own.bus)
+        if cost:
+            plant = dataclasses.replace(own.units[0], cost=cost(value))
+            whole = Firm(own.name, plant.cost, own.capacity, own.bus)
+            firms[position] = Firm.owning(own.name, [plant]) if by_plant else whole
+        else:
+            firms[position] = own.with_costs_times(number("a cost factor", value))
         return market.replace(firms=firms)
 
     return _sweep(market, "the value", _points("values", values), market_at)
@@ -102,19 +114,25 @@ def _sweep(
     phis = np.full(shape, np.nan)
     columns = {name: np.full(len(values), np.nan) for name in _PER_MARKET}
     columns |= {name: np.full(shape, np.nan) for name in _PER_FIRM}
+    bids = np.full((len(values), len(market.auction.format.owner)), np.nan)
     noted: dict[str, list[float]] = {}
     for k, value in enumerate(values):
-        changed = market_at(value)
+        changed = market_at(value).typical
         phi = resolve_phi(changed)
         outcome, notes = find_equilibrium(changed, Recovery(), phi)
         for note in notes:
             noted.setdefault(note, []).append(value)
         if outcome is not None:
-            phis[k] = phi
+            if outcome.flat_bids.shape != bids[k].shape:
+                raise InputError(
+                    f"where {parameter} is {value:g}, the cost has another number of pieces and "
+                    "offers; give costs with as many pieces as the market's own"
+                )
+            phis[k], bids[k] = phi, outcome.flat_bids
             for name, column in columns.items():
                 column[k] = getattr(outcome, name)
     notes = [f"{note} This is where {parameter} is {_listed(at)}." for note, at in noted.items()]
-    return Sensitivity(market.names, np.array(values), phis, notes=notes, **columns)
+    return Sensitivity(market.names, np.array(values), phis, bids=bids, notes=notes, **columns)
 
 
 def _listed(values: list[float]) -> str:

@@ -10,9 +10,9 @@ from offer_cases import PORTFOLIOS
 
 from bidding_env import train
 from bidding_env.reports import page, training
-from bidding_env.reports.comparison import comparison
 from bidding_env.reports.plots import labels
-from bidding_env.reports.run_tables import facts_table
+from bidding_env.reports.runs.comparison import comparison
+from bidding_env.reports.runs.tables import facts_table
 from bidding_env.reports.study import run_study
 
 

@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 from cases import PAPER, random_market
 from numpy.testing import assert_allclose
+from offer_cases import PORTFOLIOS, TWO_FIRMS
 from typer.testing import CliRunner
 
-from bidding_env import Firm, InputError, Quadratic, solve
+from bidding_env import Firm, Flat, InputError, Quadratic, solve
 from bidding_env.cli import app
 from bidding_env.records import restore
 from bidding_env.reports.paper import page as report
@@ -178,3 +179,14 @@ def test_a_point_without_an_equilibrium_is_nan_with_a_note() -> None:
 def test_bad_sweeps_are_named(arguments: tuple[Any, ...], message: str) -> None:
     with pytest.raises(InputError, match=message):
         sweep_cost(PAPER, *arguments)
+
+
+def test_sweeps_take_offers_and_availability() -> None:
+    """At twice their cost, C's plants ask 60 and 70. A's 45 and B's 60 then come before the 70."""
+    sweep = sweep_cost(PORTFOLIOS, "C", [1, 2])
+    assert_allclose(sweep.price, [35, 60])
+    assert_allclose(sweep.bids[1], [10, 45, 20, 60, 60, 70])
+    assert_allclose(sweep_cost(TWO_FIRMS, "A", [30], Flat).bids, [[30, 20]])
+    assert_allclose(sweep_phi("wind", [0]).price, solve("wind").competitive.price)
+    with pytest.raises(InputError, match="C has 2 plants"):
+        sweep_cost(PORTFOLIOS, "C", [30], Flat)

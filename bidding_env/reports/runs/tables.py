@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ..judging.run import Run
-from ..studies.results import Results
-from ..studies.statistics import FEWEST_FOR_INTERVAL, Estimate, estimate, interquartile_mean
-from ..wording import money, number, percent
-from .page import Cell, Table
+from ...judging.run import Run
+from ...studies.results import Results
+from ...studies.statistics import FEWEST_FOR_INTERVAL, Estimate, estimate, interquartile_mean
+from ...wording import money, number, percent
+from ..page import Cell, Table
 
 STATISTICS = (
     "In the tables, an error or a loss over seeds is the interquartile mean: the mean without the "

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, install_hint
-from ..studies.results import Heading, Results, StoredRun
-from ..studies.statistics import Estimate
-from ..studies.summary import MEASURES
-from .markets import ACCOUNTS
-from .spreadsheet import write_csv
+from ...errors import InputError, install_hint
+from ...studies.results import Heading, Results, StoredRun
+from ...studies.statistics import Estimate
+from ...studies.summary import MEASURES
+from ..markets import ACCOUNTS
+from ..spreadsheet import write_csv
 
 Row = dict[str, object]
 _HEADING = [field.name for field in dataclasses.fields(Heading)]

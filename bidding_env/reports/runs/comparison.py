@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from ..judging.run import Run
-from ..studies.results import Group
-from ..wording import number, percent
-from .page import Panels, Plot
-from .plots import COLOURS, INK, PANEL, SMALLEST_SHARE, labels, panel, share_axis
+from ...judging.run import Run
+from ...studies.results import Group
+from ...wording import number, percent
+from ..page import Panels, Plot
+from ..plots import COLOURS, INK, PANEL, SMALLEST_SHARE, labels, panel, share_axis
 
 _MOST_GROUPS = 24
 _ROW_INCHES = 0.42

@@ -8,14 +8,14 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from rich.cells import cell_len
 
-from ..arrays import Floats
-from ..judging.held_out import HeldOut
-from ..judging.run import Run
-from ..studies.description import Solved
-from ..wording import percent
-from .markets import ACCOUNTS, largest
-from .page import Panels, Plot
-from .plots import (
+from ...arrays import Floats
+from ...judging.held_out import HeldOut
+from ...judging.run import Run
+from ...studies.description import Solved
+from ...wording import percent
+from ..markets import ACCOUNTS, largest
+from ..page import Panels, Plot
+from ..plots import (
     COLOURS,
     INK,
     PANEL,

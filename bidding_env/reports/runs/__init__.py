@@ -1,0 +1,1 @@
+"""The parts of a study's report: its tables, its figures and its exports."""
