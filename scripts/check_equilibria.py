@@ -1,6 +1,6 @@
 """Measure the search for equilibria against brute force, on random awkward markets.
 
-    python scripts/check_equilibria.py --markets 1000 --first-seed 1000000
+    python scripts/check_equilibria.py --markets 1000
 
 The brute force shares no code with the library and knows none of its theory. It clears and pays by
 its own arithmetic, lets firms take turns from random bids, and finds a best bid by scanning a grid.
@@ -198,11 +198,16 @@ def compare(seed: int, rule: str) -> Counter[str]:
     if mechanism.traits.screens_bids:  # the floors are part of the rules, which both must know
         game.firms[:, FLOOR] = mechanism.floors(np.array([game.demand]))[0]
     ours, _, denied = find_equilibria(market, mechanism, game.phi)
-    reached = brute_force(game, seed)
+    theirs = [settle(market, bids, mechanism) for bids in brute_force(game, seed)]
     if game.rule == RECOVERY:  # only the efficient equilibrium is claimed
-        least = competitive_equilibrium(market)[0].social_cost * (1 + 1e-6)
-        reached = [bids for bids in reached if settle(market, bids).social_cost <= least]
-    theirs = [settle(market, bids, mechanism) for bids in reached]
+        least = competitive_equilibrium(market)[0]
+        # Cost alone would pass turns that are still squeezing out a rival with the same first cost.
+        theirs = [
+            other
+            for other in theirs
+            if other.social_cost <= least.social_cost * (1 + 1e-6)
+            and not other.dispatch[least.dispatch == 0].any()
+        ]
     # With one dispatch, prices can range down towards zero, and none of them is the cheapest.
     cheaper = ours and any(
         other.price < 0.99 * ours[0].price
@@ -227,7 +232,7 @@ def compare(seed: int, rule: str) -> Counter[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Measure the search for equilibria.")
     parser.add_argument("--markets", type=int, default=1000)
-    parser.add_argument("--first-seed", type=int, default=1_000_000)
+    parser.add_argument("--first-seed", type=int, default=2_000_000)
     parser.add_argument("--mechanisms", nargs="+", choices=RULES, default=RULES)
     options = parser.parse_args()
     failed = False

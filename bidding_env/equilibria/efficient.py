@@ -24,7 +24,7 @@ def find_efficient(game: Game) -> Found:
     free = bool(np.any((dispatch > 0) & (prices <= 0)))
     if free and game.on_one_bus and (reason := _undercutting(game, dispatch)):
         return Found.none(_TITLE, reason)
-    for candidate in _candidates(game, prices, dispatch):
+    for candidate in least_cost_candidates(game, prices, dispatch):
         outcome = game.assess(candidate)
         least_cost = np.allclose(outcome.dispatch, dispatch, rtol=0, atol=1e-7 * market.demand)
         if outcome.is_equilibrium and (least_cost or not free):
@@ -57,7 +57,8 @@ def _at_true_cost(game: Game) -> Found:
     return Found([], [f"No {_TITLE} was found. With {method}, {name} gains {gain:,.6g}."])
 
 
-def _candidates(game: Game, prices: Floats, dispatch: Floats) -> list[Candidate]:
+def least_cost_candidates(game: Game, prices: Floats, dispatch: Floats) -> list[Candidate]:
+    """Slopes that supply the efficient `dispatch`, at its `prices` where those are above zero."""
     market = game.market
     if np.all(prices[dispatch > 0] > 0):
         bids = dispatch / np.where(dispatch > 0, prices, 1.0)

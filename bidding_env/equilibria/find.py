@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats
-from ..auction.dispatch import competitive_bids, efficient_dispatch, price_takers_supply
+from ..auction.dispatch import efficient_dispatch, price_takers_supply
 from ..auction.mechanisms.base import Mechanism, Pays
 from ..auction.mechanisms.uniform import Uniform
 from ..model.market import Market
@@ -13,7 +13,7 @@ from ..progress import working
 from .candidates.capacity_sets import first_order_candidates
 from .candidates.restarts import restarts
 from .candidates.walk import walked_candidates
-from .efficient import find_efficient
+from .efficient import find_efficient, least_cost_candidates
 from .game import Candidate, Found, Game
 from .offers.candidates import SUPPLY_FUNCTIONS, offer_candidates, supply_function_candidates
 from .outcome import Outcome
@@ -80,13 +80,14 @@ def _candidates(game: Game) -> Iterator[list[Candidate]]:
         return
     market, traits = game.market, game.mechanism.traits
     demand, first_order = np.array([market.demand]), first_order_candidates(game)
-    competitive = Candidate(competitive_bids(market, demand)[0], "the competitive bids q*/p*")
+    prices, dispatch = (part[0] for part in efficient_dispatch(market, demand))
+    competitive = least_cost_candidates(game, prices, dispatch)
     if traits.screens_bids:
         start = Candidate(game.floors(demand)[0], "the lowest bids that pass")
         yield [start, *first_order]
     else:
-        start = first_order[0] if first_order else competitive
-        yield [competitive, *first_order] if traits.pays is Pays.UNKNOWN else first_order
+        start = first_order[0] if first_order else competitive[0]
+        yield [*competitive, *first_order] if traits.pays is Pays.UNKNOWN else first_order
     if traits.pays is Pays.PRICE and game.is_quick and market.auction.limited:
         yield walked_candidates(game)
     yield from restarts(game, start.bids)
@@ -115,7 +116,8 @@ class _Sieve:
                 if outcome.is_equilibrium:
                     self.found.append(outcome)
         money = np.maximum(screened.price * self.game.market.demand, 1e-200)
-        strain = np.where(screened.gains.any(axis=1), screened.gains.max(axis=1) / money, np.inf)
+        refuted = screened.gains.any(axis=1) & (screened.strain < np.inf)
+        strain = np.where(refuted, screened.gains.max(axis=1) / money, np.inf)
         if strain[k := strain.argmin()] < self._least_strain:
             firm, self._least_strain = int(screened.gains[k].argmax()), strain[k]
             self.closest = (

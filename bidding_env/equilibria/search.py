@@ -1,7 +1,7 @@
 """Best responses by search, where no exact method applies.
 
 The full search scans 12 decades of bids and settles about 400 rounds a firm. On a larger network
-that takes minutes, so built-in rules trace the firm's residual demand in at most 45 instead.
+that takes minutes, so built-in rules trace the firm's residual demand in at most 47 instead.
 """
 
 from collections.abc import Callable

@@ -14,7 +14,7 @@ from bidding_env import Firm, Flat, Line, Market, Network, Quadratic, settle, so
 from bidding_env.auction.mechanisms import find_mechanism
 from bidding_env.equilibria.find import find_equilibria
 from bidding_env.equilibria.refine import refine_equilibrium
-from bidding_env.equilibria.solve import Equilibria
+from bidding_env.equilibria.solve import Equilibria, competitive_equilibrium
 from bidding_env.progress import watched_by
 from bidding_env.records import restore
 
@@ -50,6 +50,26 @@ def test_nothing_is_missed_or_false_on_awkward_markets(brute_force, rule, market
     counts = sum((brute_force.compare(seed, rule) for seed in range(50, 50 + markets)), Counter())
     assert counts["brute force finds one"] >= markets / 3
     assert not [name for name in counts if name.startswith(("missed", "false", "wrongly"))]
+
+
+def test_equilibria_exist_wherever_the_manual_says(brute_force):
+    promised = Counter()
+    for seed in range(60):
+        game = brute_force.random_game(seed)
+        market = brute_force.market_of(game)
+        least = competitive_equilibrium(market)[0]
+        if np.count_nonzero(least.dispatch) > 1 and least.price > 0:
+            promised["efficient"] += 1
+            assert search(market, "recovery", game.phi).equilibria
+        unlimited = [Firm(firm.name, firm.cost) for firm in market.firms]
+        checked = len(unlimited) > 2 or game.cap < np.inf or game.demand_slope > 0
+        top = min(game.cap, game.demand / (game.demand_slope or 1e-9))
+        free = sum(firm.cost.crossing(0, 0, 0, game.demand / 2) for firm in unlimited)
+        if checked and min(f.cost.marginal(0) for f in unlimited) < top and free < game.demand:
+            promised["nash"] += 1
+            cap = game.cap if game.cap < np.inf else None
+            assert search(Market(unlimited, game.demand, game.demand_slope, cap)).equilibria
+    assert min(promised["efficient"], promised["nash"]) > 30
 
 
 def test_a_slack_capacity_adds_an_equilibrium_and_moves_none():
@@ -125,9 +145,12 @@ def test_wind_behind_a_full_line_has_an_efficient_equilibrium():
 
 
 def test_one_free_plant_serves_all_demand_at_a_price_above_zero():
-    efficient = solve(flat((0, 300), (20, 200), (30, 200), demand=200, phi=0)).efficient
+    market = flat((0, 300), (20, 200), (30, 200), demand=200, phi=0)
+    efficient = solve(market).efficient
     assert_allclose(efficient.bids, [20, 0, 0])
     assert efficient.social_cost == 0
+    own_rule = search(market, lambda clearing: clearing.cost_without - clearing.others_cost)
+    assert own_rule.equilibria[0].social_cost == 0
 
 
 def test_free_plants_that_just_meet_demand_come_to_rest():
@@ -176,6 +199,7 @@ def test_without_a_proof_none_is_only_not_found():
     equilibria, (note,), proved = search(flat((0, 600), (0, 600), (0, 600), (30, 600), demand=500))
     assert (equilibria, proved) == ([], False)
     assert note.startswith("No Nash equilibrium without the transfer was found")
+    (note,) = search(TWO_BIG, "pay-as-bid").notes
     assert "still gains" in note
 
 
@@ -185,6 +209,7 @@ def test_a_price_that_vanishes_is_not_taken_for_an_equilibrium():
     assert search(Market(firms, 900)).proved_none
     limited = Market([*firms, Firm("D", Flat(5), 10)], 900)
     assert all(outcome.price > 1 for outcome in search(limited).equilibria)
+    assert not search(flat((0, 200), (0, 200), demand=180, demand_slope=0.5)).equilibria
 
 
 def test_refining_follows_the_range_of_splits_at_the_cap():
@@ -205,6 +230,8 @@ def test_refining_picks_the_nearer_equilibrium():
 def test_refining_finds_an_inefficient_equilibrium_under_the_mechanism():
     # The dear firm bids so high that the cheap one saves nothing by entering.
     market = flat((10, 300), (20, 300), demand=100, price_cap=50)
+    locked_out = settle(market, [0, 100], "vcg")
+    assert (locked_out.nash_conv, *locked_out.net_profit) == pytest.approx((0, 0, 3000))
     assert refine(market, [0.01, 100], "vcg").social_cost == pytest.approx(2000)
 
 
