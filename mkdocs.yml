@@ -44,6 +44,7 @@ nav:
       - markets.md
       - hourly.md
       - studies.md
+      - reports.md
   - The model:
       - model.md
       - offers.md

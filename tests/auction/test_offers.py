@@ -6,7 +6,16 @@ from numpy.testing import assert_allclose
 from offer_cases import PORTFOLIOS, TRIANGLE, random_offers, random_portfolios, slow_dispatch
 from scipy.optimize import linprog
 
-from bidding_env import Firm, Flat, InputError, LoadProfile, Market, Polynomial, Quadratic
+from bidding_env import (
+    Firm,
+    Flat,
+    InputError,
+    LoadProfile,
+    Market,
+    PiecewiseLinear,
+    Polynomial,
+    Quadratic,
+)
 from bidding_env.auction.bids import one_round
 from bidding_env.auction.dispatch import least_cost
 from bidding_env.auction.mechanisms import MECHANISMS, find_mechanism
@@ -67,6 +76,14 @@ def test_slopes_with_availability_play_as_the_fixed_market_of_that_hour(name, ne
         assert_allclose(batch.social_cost[k], alone.social_cost[0])
     assert [firm.capacity for firm in market.at(3).firms] == [55, 0, 90]
     assert [firm.capacity for firm in market.typical.firms] == [75, 20, 90]
+
+
+def test_a_plant_that_is_partly_available_loses_its_dearest_pieces():
+    steps = Firm("steps", PiecewiseLinear([(0, 0), (40, 400), (70, 1000), (100, 1900)]), 100)
+    market = Market([steps, Firm("peak", Flat(50), 100)], 90, bid_format="price")
+    settled = play(market.replace(phi=0), "uniform", market.true_bids, np.array([[55.0, 100]]))
+    assert_allclose(settled.clearing.outputs[0], [40, 15, 0, 35])
+    assert_allclose(settled.cost[0], [700, 1750])
 
 
 def test_slopes_of_any_size_keep_the_small_ones():
