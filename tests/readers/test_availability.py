@@ -62,6 +62,13 @@ def test_an_hour_holds_for_its_quarters(read):
     assert market.availability["Wind"].tolist() == np.repeat([90, 0, 25, 100], 4).tolist()
 
 
+def test_shorter_rows_count_by_their_length(read):
+    times = [f"2031-03-04 0{k // 60}:{k % 60:02}" for k in (0, 10, 20, 30, 45, 60, 75, 90, 105)]
+    wind = table("Wind", [60, 60, 60, 0, 0, 8, 8, 8, 8], times)
+    market = read(wind, load=table("load", [1, 1], HOURS[:2]))
+    assert market.availability["Wind"].tolist() == [30, 8]
+
+
 def test_offsets_from_utc_are_respected(read, write):
     load = table("load", [1, 2], ["2031-03-04T02:00+01:00", "2031-03-04T03:00+01:00"])
     wind = table("Wind", [90, 0, 25, 100], [f"{t}Z" for t in HOURS])

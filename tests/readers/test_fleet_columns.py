@@ -152,6 +152,7 @@ def test_options_for_a_table_are_not_ignored_elsewhere():
         ("A,a,10,100\nB,b,12,200\nAverage,,11,150", 300),
         ("A,a,10,100\nTotal Energy,b,12,100\nC,c,9,50", 250),
         ("A,a,10,100\nB,b,12,200\nTotal,Donges,14,250", 550),
+        ("A,a,10,1\nB,b,12,2\nTotal,Donges,14,4", 7),
     ],
     ids=lambda value: "",
 )

@@ -39,7 +39,7 @@ PYPSA = {
     "loads-p_set.csv": ",Town (A),Radiators\n0,80,500\n1,80,500\n2,140,500\n",
     "lines.csv": "name,bus0,bus1,type,x,s_nom,length,num_parallel\n"
     "a,1,2,Al/St 240/40 4-bundle 380.0,0,60,100,2\nb,1,2,,24.6,60,0,1\n",
-    "transformers.csv": "name,bus0,bus1,x,s_nom\nt,2,3,0.1,2000\n",
+    "transformers.csv": "name,bus0,bus1,x,s_nom,tap_ratio,phase_shift\nt,2,3,0.1,2000,1.1,30\n",
     "stores.csv": "name,bus\nTank,boiler\n",
 }
 
@@ -110,9 +110,10 @@ def test_a_pypsa_network(folder):
 def test_pypsa_lines(folder):
     network = load_market(folder(PYPSA), network=True).network
     assert (network.buses, network.loads.tolist()) == (("1", "2", "3"), [0, 10, 100])
-    reactances = [0.246 * 100 / 2 / 380**2, 24.6 / 380**2, 0.1 / 2000]
+    reactances = [0.246 * 100 / 2 / 380**2, 24.6 / 380**2, 0.11 / 2000]
     assert [line.reactance for line in network.lines] == pytest.approx(reactances)
     assert network.limits.tolist() == [60, 60, 2000]
+    assert network.lines[2].shift == pytest.approx(np.pi / 6)
 
 
 def test_a_pypsa_network_of_one_snapshot(folder):

@@ -166,7 +166,8 @@ def _stated_unit(source: Availability, plant: str, column: int) -> tuple[str, fl
 def _unit_of(table: InputTable, peaks: Floats, capacities: Floats) -> str:
     """Shares stay within 1. A little more is a faulty share, unless the plant is that small."""
     in_mw = (peaks > 2) | ((peaks > 1 + _ROUNDING) & (capacities <= 10))
-    in_shares = ~in_mw & (peaks > 0) & ((capacities > 10) | (peaks > capacities))
+    small = 10 if in_mw.any() else 2
+    in_shares = ~in_mw & (peaks > 0) & ((capacities > small) | (peaks > capacities))
     either = (peaks > 0) & ~in_mw & ~in_shares & (capacities != 1)  # plants of a few MW
     if (in_mw.any() and in_shares.any()) or (either.any() and not (in_mw | in_shares).any()):
         raise InputError(

@@ -256,7 +256,7 @@ class FleetColumns:
             if name and lines.setdefault(name, line) != line:
                 self._questions.append(
                     f"{quoted(name)} names the plants in rows {lines[name]} and {line}; add "
-                    f"{self._as('firm', column)} to make them one firm's, or --column plant=none to "
-                    "make each row a firm"
+                    f"{self._as('firm', column)} to make them one firm's, or --column plant=none "
+                    "to make each row a firm"
                 )
                 return
