@@ -10,14 +10,14 @@ from bidding_env.compiled import kernel
 from bidding_env.errors import number
 from bidding_env.learning.agent import Agent, Seat, Settings, Transition
 
-from .tuning import RewardScaler, check_positive, check_share, exploring_share, scheduled
+from .tuning import RewardScaler, check_positive, check_share, exploring_share, scheduled, shrinking
 
 _KNOTS, _FIRST_KNOT, _KNOT_SPACING = 9, -0.6, 0.15  # in the observed demand
 _BUMP = 0.3  # small, so that a rarely seen demand mostly follows the common trend
 _RIDGE = 1e-3
 # A plant's offer matters only at the demands where it is near the margin, and a slope fitted to
-# those alone sends it astray at the rest. So a firm with several plants is slow to follow demand.
-_RIDGE_OF_PLANTS = 3.0
+# those alone sends it astray at the rest. So a firm with several plants barely follows demand.
+_RIDGE_OF_PLANTS = 30.0
 _FAR_NOISE, _FAR_UNTIL = 0.3, 0.8  # the spread of far tries, and the share of the run that has them
 _AMPLE = 128  # rows that are enough to stand alone
 
@@ -35,6 +35,8 @@ class PolicyGradient(Agent):
 
     Settings:
         noise, final_noise: the standard deviation of the action, first and last.
+        final_plant_noise: the last one for a firm with several plants. It is larger, since a try
+            tells nothing unless it passes another offer.
         learning_rate, final_learning_rate: the step, in standard deviations.
         momentum: the share of the last step that is kept.
         far_share: with the baseline, the share of tries that at first land far away. Those that pay
@@ -45,6 +47,7 @@ class PolicyGradient(Agent):
     defaults: ClassVar[Settings] = {
         "noise": 0.1,
         "final_noise": 0.001,
+        "final_plant_noise": 0.006,
         "learning_rate": 0.2,
         "final_learning_rate": 0.05,
         "momentum": 0.7,
@@ -58,7 +61,8 @@ class PolicyGradient(Agent):
     @classmethod
     def resolve(cls, settings: Mapping[str, object]) -> Settings:
         resolved = super().resolve(settings)
-        check_positive(resolved, "noise", "final_noise", "learning_rate", "final_learning_rate")
+        check_positive(resolved, "noise", "final_noise", "final_plant_noise")
+        check_positive(resolved, "learning_rate", "final_learning_rate")
         number("the setting momentum", resolved["momentum"], 0.0, 0.999)
         number("the setting far_share", resolved["far_share"], 0.0, 0.9)
         check_share(resolved, "exploring_share")
@@ -72,11 +76,13 @@ class PolicyGradient(Agent):
         self._ridge = np.diag([_RIDGE] + [_RIDGE if plants == 1 else _RIDGE_OF_PLANTS] * (size - 1))
         self._fisher, self._inverse_fisher = np.zeros((2, size, size))
         self._velocity, self._effects = np.zeros((plants, size)), np.zeros(plants)
+        self._remembers = "price" in seat.layout
         self._critic = None if seat.baseline else _Critic(size, seat.discount)
         self._step, self._updates, self._exploring = 0, 0, True
 
-    def _scheduled(self, name: str) -> float:
-        return scheduled(self.settings, name, self._step / self.seat.steps)
+    def _noise(self) -> float:
+        last = self.settings["final_noise" if self.weights.ndim == 1 else "final_plant_noise"]
+        return shrinking(self.settings["noise"], last, self._step / self.seat.steps)
 
     def _far_rows(self, rows: int) -> int:
         """How many of the first rows make a far try in this step."""
@@ -92,7 +98,7 @@ class PolicyGradient(Agent):
         mean, rows = _features(observation).T @ self.weights.T, len(observation)
         np.minimum(np.maximum(mean, -1.0, out=mean), 1.0, out=mean)
         if explore and self._exploring:
-            noise = self.rng.normal(0.0, spread := self._scheduled("noise"), rows)
+            noise = self.rng.normal(0.0, spread := self._noise(), rows)
             noise[: self._far_rows(rows)] *= _FAR_NOISE / spread
             if mean.ndim == 1:
                 mean += noise
@@ -108,8 +114,8 @@ class PolicyGradient(Agent):
 
     def _update(self, transition: Transition) -> None:
         features, rows = _features(transition.observation), len(transition.reward)
-        # A myopic firm's features keep their spread, and inverting it is much of the work.
-        if self.seat.discount or rows < _AMPLE or self._updates % 16 == 0:
+        # Unless they tell of the last round, features keep their spread, which is slow to invert.
+        if self._remembers or rows < _AMPLE or self._updates % 16 == 0:
             newest = min(rows / 1000, 0.5) if self._updates else 1.0
             self._fisher += newest * (features @ features.T / rows - self._fisher)
             self._inverse_fisher = np.linalg.inv(self._fisher + self._ridge)
@@ -121,10 +127,11 @@ class PolicyGradient(Agent):
         _standardise(advantages, self._tried(rows), self._far_rows(rows), self._effects, newest)
 
         # The further ahead a firm looks, the noisier its advantages are.
-        advantages *= self._scheduled("learning_rate") * (1 - self.seat.discount) ** 0.5
+        rate = scheduled(self.settings, "learning_rate", self._step / self.seat.steps)
+        advantages *= rate * (1 - self.seat.discount) ** 0.5
         weights = self.weights.reshape(self._velocity.shape)
         actions = np.ascontiguousarray(transition.action.reshape(rows, -1), np.float64)
-        pull = _pull(weights @ features, actions, advantages, self._scheduled("noise"))
+        pull = _pull(weights @ features, actions, advantages, self._noise())
         self._velocity *= self.settings["momentum"]
         self._velocity += pull @ features.T @ self._inverse_fisher
         weights += self._velocity

@@ -39,7 +39,6 @@ _OURS = (
     "net_arch",
     "scale_rewards",
     "exploring_share",
-    "critic_learning_rate",
 )
 _SET_BY_THE_RUN = ("policy", "env", "gamma", "seed", "_init_setup_model", "tensorboard_log")
 
@@ -52,6 +51,7 @@ class _Model(Agent):
         noise, final_noise: the standard deviation of the action, first and last. With `noise` at
             0, PPO and A2C learn it themselves. SAC always does.
         net_arch: the widths of the hidden layers.
+        exploring_share: for PPO and A2C; see `tuning.exploring_share`.
         scale_rewards: centre and scale rewards by their recent mean and spread.
     """
 
@@ -74,8 +74,6 @@ class _Model(Agent):
         integer("the setting n_epochs", resolved.get("n_epochs", 1))
         if resolved.get("gradient_steps") == 0:
             raise InputError("gradient_steps is 0, so nothing would be learned; give 1 or more")
-        if "critic_learning_rate" in resolved:
-            check_positive(resolved, "critic_learning_rate")
         if "exploring_share" in resolved:
             check_share(resolved, "exploring_share")
         if resolved.get("noise"):
@@ -347,15 +345,12 @@ class _BatchNoise(VectorizedActionNoise):
 
 
 class TD3(_OffPolicy):
-    """Its critic keeps `critic_learning_rate` while the actor slows down, and so keeps up."""
-
     algorithm = stable_baselines3.TD3
     shares = "nothing"
     defaults: ClassVar[Settings] = {
         **_REPLAY,
         "learning_rate": 3e-3,
-        "final_learning_rate": 2e-5,
-        "critic_learning_rate": 1e-2,
+        "final_learning_rate": 1e-4,
         "noise": 0.12,
         "final_noise": 0.02,
         "target_policy_noise": 0.005,
@@ -365,11 +360,3 @@ class TD3(_OffPolicy):
 
     def _arguments(self) -> Settings:
         return {"action_noise": _BatchNoise(self), **super()._arguments()}
-
-    def _learn(self) -> None:
-        def hold_rate(optimizer: torch.optim.Optimizer, *_: object) -> None:
-            optimizer.param_groups[0]["lr"] = self.settings["critic_learning_rate"]
-
-        critic = cast(stable_baselines3.TD3, self.model).critic
-        critic.optimizer.register_step_pre_hook(hold_rate)
-        super()._learn()

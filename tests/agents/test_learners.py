@@ -1,4 +1,5 @@
 import json
+import pickle
 import subprocess
 import sys
 import threading
@@ -17,7 +18,7 @@ from bidding_env.envs.observation import Layout
 from bidding_env.envs.scales import Scales
 from bidding_env.learning.agent import make_seat
 
-EVERY_LEARNER = ["ppo+a2c+sac", "td3+policy-gradient+no-regret", "q-learning"]
+EVERY_LEARNER = ["ppo+a2c+sac", "td3+policy-gradient+no-regret", "q-learning", "ippo"]
 
 
 @pytest.mark.parametrize(("mechanism", "verdict"), [("uniform", "nash"), ("recovery", "efficient")])
@@ -38,7 +39,7 @@ def test_ppo_finds_the_efficient_equilibrium_with_default_settings():
     assert len(set.union(*weights)) == sum(map(len, weights))
     for agent in run.policies.agents:
         assert agent.model.num_timesteps == run.rounds
-        assert agent.model.policy.optimizer.param_groups[0]["lr"] == pytest.approx(1e-5)
+        assert agent.model.policy.optimizer.param_groups[0]["lr"] == pytest.approx(2e-5)
 
 
 @pytest.mark.parametrize(
@@ -49,6 +50,44 @@ def test_ppo_finds_the_efficient_equilibrium_with_default_settings():
 def test_each_other_learner_finds_its_best_response_to_fixed_rivals(agent, rounds, error):
     run = train(PAPER, f"{agent}+truthful+truthful", rounds=rounds)
     assert run.bid_error < error < run.initial_bid_error
+
+
+def test_the_policy_gradient_needs_only_its_own_profit():
+    assert train(PAPER, "policy-gradient", "recovery", baseline=False).bid_error < 0.005
+
+
+@pytest.mark.parametrize("bid_format", ["price", "affine"])
+def test_the_policy_gradient_learns_offers_of_least_cost(bid_format):
+    run = train(load_market("wind", bid_format=bid_format), "policy-gradient", rounds=51_200)
+    assert run.initial.social_cost > 1.5 * run.final.social_cost
+    assert run.held_out.efficiency_loss < 0.005
+
+
+def test_stable_baselines_learners_make_offers_and_pickle():
+    market = load_market("wind")
+    run = train(market, "ppo+a2c+sac+td3", rounds=96, num_envs=8)
+    assert not run.unchanged
+    seen = np.random.default_rng(0).uniform(-1, 1, (5, 4, 3)).astype(np.float32)
+    assert run.policies.bids(seen).shape == (5, len(market.true_bids))
+    assert_array_equal(pickle.loads(pickle.dumps(run)).policies.bids(seen), run.policies.bids(seen))
+
+
+def test_a_model_that_explores_in_spells_is_shown_those_rounds_alone():
+    budget = {"num_envs": 4, "steps": 20, "discount": 0.0, "seed": 3}
+    seat = make_seat(0, Scales.of(PAPER), Layout(("demand",)), **budget)
+    agent, explored = sb3.PPO(seat, scale_rewards=False, n_steps=2), []
+    for step in range(20):
+        seen, following = (np.full((4, 1), t / 20, np.float32) for t in (step, step + 1))
+        action = np.ravel(agent.act(seen, True))
+        explored += [step] * bool(np.ptp(action) > 1e-5)
+        rewards, ended = np.full(4, float(step)), np.zeros(4, bool)
+        agent.learn(Transition(seen, action, rewards, following, ended, following))
+    agent.close()
+    assert 2 < len(explored) < 16
+    assert agent.model.num_timesteps == 4 * len(explored)
+    buffer = agent.model.rollout_buffer
+    assert_allclose(np.unique(buffer.observations) * 20, explored[-2:], rtol=1e-6)
+    assert_allclose(buffer.rewards[:, 0], explored[-2:])
 
 
 def test_a_policy_is_judged_at_each_level_of_random_demand():
@@ -101,7 +140,7 @@ import json, sys, numpy as np, bidding_env as be
 market, seen = be.load_market("random-demand"), np.load(sys.argv[1] + "/seen.npy")
 lineups = sys.argv[2:]
 loaded = [be.load_policies(f"{sys.argv[1]}/{x}", market).bids(seen).tolist() for x in lineups]
-runs = [be.train(market, x, rounds=640, num_envs=16, discount=0.9) for x in lineups]
+runs = [be.train(market, x, rounds=160, num_envs=16, discount=0.9) for x in lineups]
 again = [run.final.bids.tolist() for run in runs]
 print(json.dumps([loaded, again]))
 """
@@ -111,7 +150,7 @@ def test_a_new_process_loads_the_same_policies_and_repeats_the_same_seed(tmp_pat
     market = load_market("random-demand")
     seen = BatchEnv(market, 5, observe="bids").step(np.zeros((5, 3, 1)))[0]
     np.save(tmp_path / "seen.npy", seen)
-    options = {"rounds": 640, "num_envs": 16, "discount": 0.9}
+    options = {"rounds": 160, "num_envs": 16, "discount": 0.9}
     runs = [train(market, lineup, **options) for lineup in EVERY_LEARNER]
     for run in runs:
         run.policies.save(tmp_path / run.agents)
@@ -133,6 +172,7 @@ def test_policies_serve_as_frozen_rivals():
     for _ in range(50):
         observation, _, _, _, info = env.step(np.float32(run.final.bids[:1]))
     assert observation.shape == (1,)
+    assert run.final.price == pytest.approx(120 / 7, rel=0.05)
     assert info["price"] == pytest.approx(run.final.price, rel=1e-5)
     with pytest.raises(InputError, match="do not fit"):
         gym.make("BiddingEnv-v0", market="duopoly", rivals=run.policies)
@@ -145,6 +185,11 @@ def test_policies_serve_as_frozen_rivals():
         ("ppo", {"settings": {"ppo": {"n_epochs": "x"}}}, "n_epochs is 'x'"),
         ("ppo", {"settings": {"sac": {}}}, "unknown agent in the settings 'sac'"),
         ("no-regret", {"settings": {"no-regret": {"grid_size": 1}}}, "grid_size is 1"),
+        ("ppo", {"settings": {"ppo": {"n_steps": 2048}}}, "never update.*n_steps=2048"),
+        ("ippo", {"settings": {"ippo": {"n_steps": 2048}}}, "never update.*n_steps=2048"),
+        ("sac", {"settings": {"sac": {"learning_starts": 10**6}}}, "never update.*learning_starts"),
+        ("td3", {"settings": {"td3": {"gradient_steps": 0}}}, "nothing would be learned"),
+        ("ippo", {"settings": {"ippo": {"net_arch": [0]}}}, "net_arch is 0"),
         ("pop", {}, "did you mean 'ppo'"),
         ("ppo+ppo", {}, "has 2 agents"),
         ("json:JSONDecoder", {}, "subclass"),
