@@ -35,7 +35,7 @@ class IndependentPPO(Team):
         learning_rate, final_learning_rate: Adam's step, first and last.
         noise, final_noise: the standard deviation of the action, first and last.
         net_arch: the widths of the hidden layers, of the policy and of the critic.
-        n_steps: the steps between updates. At 0 it follows the budget, for 400 updates.
+        n_steps: the steps between updates. At 0 it follows the budget and the discount.
         n_epochs: the gradient steps in an update, each on all its rounds.
         clip_range, gae_lambda, max_grad_norm: as in PPO.
         exploring_share: see `tuning.exploring_share`.
@@ -88,7 +88,8 @@ class IndependentPPO(Team):
         self.critic = Networks([*body, 2], 1.0, seeds)
         self._scaler = RewardScaler(0.01 if self.seat.discount else 0.5, len(seats))
         self._share = exploring_share(self.seat, self.settings)
-        usual = rollout_length(self._share * self.seat.steps, _UPDATES, self.seat.num_envs)
+        seat = self.seat
+        usual = rollout_length(self._share * seat.steps, _UPDATES, seat.num_envs, seat.discount)
         self._length = self.settings["n_steps"] or usual
         self._rollout: list[Transition] = []
         self._step, self._exploring = 0, np.ones(len(seats), bool)

@@ -252,6 +252,13 @@ class PPO(_OnPolicy):
         "n_epochs": 3,
     }
 
+    def _own_settings(self) -> Settings:
+        seat = self.seat
+        if self.settings["n_steps"] or not seat.discount:
+            return super()._own_settings()
+        n_steps = rollout_length(seat.steps, self.updates, seat.num_envs, seat.discount)
+        return self._for_budget({**self.settings, "n_steps": n_steps}, seat.steps, seat.num_envs)
+
 
 class A2C(_OnPolicy):
     algorithm = stable_baselines3.A2C

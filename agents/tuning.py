@@ -29,10 +29,12 @@ def check_share(settings: Mapping[str, object], name: str) -> None:
     number(f"the setting {name}", settings[name], 0.0, 1.0, above=True)
 
 
-def rollout_length(steps: float, updates: int, num_envs: int) -> int:
+def rollout_length(steps: float, updates: int, num_envs: int, discount: float = 0.0) -> int:
     """The steps between updates that give about so many updates."""
     shortest = -(-2 // num_envs)  # advantages are standardised, which takes two rounds
-    return max(int(steps // updates), shortest)
+    # Patient firms whose rollouts are shorter than their horizon fall into a cycle of two rounds.
+    horizon = min(round(1.6 / (1 - discount)), int(steps // 25)) if discount else 0
+    return max(int(steps // updates), shortest, horizon)
 
 
 def check_first_update(agent: str, cause: str, first: int, steps: int, num_envs: int) -> None:

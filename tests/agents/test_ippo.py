@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bidding_agents.ippo import IndependentPPO
 from bidding_agents.networks import Networks
+from bidding_agents.tuning import rollout_length
 from bidding_env import Transition, train
 from bidding_env.envs.observation import Layout
 from bidding_env.envs.scales import Scales
@@ -94,3 +95,10 @@ def test_it_finds_the_efficient_equilibrium():
     run = train(PAPER, "ippo", "recovery")
     assert run.initial_bid_error > 0.5
     assert_allclose(run.final.bids, ENE_BIDS, rtol=0.005)
+
+
+@pytest.mark.parametrize(
+    ("discount", "steps", "length"), [(0, 3200, 8), (0.95, 3200, 32), (0.95, 100, 4)]
+)
+def test_a_patient_rollout_spans_the_horizon_if_the_budget_allows(discount, steps, length):
+    assert rollout_length(steps, 400, 64, discount) == length
