@@ -12,7 +12,7 @@ from stable_baselines3 import PPO
 import bidding_env
 from bidding_agents.callback import EquilibriumCallback
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 600_000
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 150_000
 
 # The firms differ in their costs, so the shared policy has to see which firm it is playing.
 firms = bidding_env.parallel_env(

@@ -15,7 +15,7 @@ from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
 import bidding_env
 
-batches = int(sys.argv[1]) if len(sys.argv) > 1 else 60
+batches = int(sys.argv[1]) if len(sys.argv) > 1 else 30
 torch.manual_seed(0)
 
 firms = bidding_env.parallel_env("paper", observe="demand", bid_range="narrow", reward="percent")

@@ -6,15 +6,18 @@ import numpy as np
 
 from ..arrays import Floats
 from ..envs.scales import Scales
+from .rounds import Ending
 from .score import Level
 from .targets import bid_gap
 
 _NEAR_BOUND = 0.98
 
 
-def at_bounds(scales: Scales, learners: Sequence[int], bids: Floats) -> dict[int, str]:
+def at_bounds(scales: Scales, learners: Sequence[int], level: Level) -> dict[int, str]:
     """The learners whose bids sit at the `lower` or `upper` end of their range."""
-    actions = scales.to_action(bids)
+    if level.target.has_offers:  # zero and the cap are ordinary prices to offer
+        return {}
+    actions = scales.to_action(level.ending.rounds.bids[-1])
     return {
         firm: "upper" if actions[firm] > 0 else "lower"
         for firm in learners
@@ -37,15 +40,14 @@ def grid_error(scales: Scales, grids: Mapping[int, Floats], level: Level) -> flo
 
 
 def diagnose(
-    level: Level, history: Floats, bounded: Sequence[int], coarseness: float, tolerance: float
+    level: Level,
+    history: Sequence[Ending],
+    scales: Scales,
+    learners: Sequence[int],
+    grids: Mapping[int, Floats],
+    tolerance: float,
 ) -> list[str]:
-    """What happened, most telling first.
-
-    Args:
-        history: the position of play at each checkpoint of training.
-        bounded: the learners at a bound of their range.
-        coarseness: the bid error that grids alone cause.
-    """
+    """What happened, most telling first. `history` is how play ended at each checkpoint."""
     score, rounds = level.score, level.ending.rounds
     if not (level.target.has_offers or rounds.bids.any()):
         return ["all bids are zero"]
@@ -55,17 +57,18 @@ def diagnose(
     wanted = (level.nearest or level.target.competitive).effective_bids
     if any(
         abs(end[firm] - wanted[firm]) > tolerance * max(wanted[firm], wanted.mean() / 10)
-        for firm in bounded
+        for firm in at_bounds(scales, learners, level)
     ):
         found.append("stuck at a bound")
-    last_fifth = history[-max(len(history) // 5, 3) :]
+    late = history[-max(len(history) // 5, 3) :]
+    last_fifth = np.array([level.target.position(ending.rounds).mean(axis=0) for ending in late])
     if motion := _motion(level.target.position(rounds), tolerance) or _motion(
         last_fifth, tolerance
     ):
         found.append("cycling" if (level.ending.cycle or 1) > 1 else motion)
     if score.price_error > tolerance:
         found.append("prices above equilibrium")
-    if coarseness > max(tolerance, score.bid_error / 3):
+    if grid_error(scales, grids, level) > max(tolerance, score.bid_error / 3):
         found.append("grid too coarse")
     if level.nearest is None:
         found.append("no equilibrium to compare with")

@@ -3,6 +3,8 @@
 import html
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..errors import listed
 from ..wording import money, number, percent
 
@@ -25,6 +27,11 @@ def as_html(run: "Run") -> str:
     return f"<table><caption {left}>{html.escape(_title(run))}</caption>{rows}</table>"
 
 
+def largest_loss(run: "Run") -> float:
+    """Over the levels of demand. The run's own loss is that of the largest bid error."""
+    return float(np.max([run.efficiency_loss, *(score.efficiency_loss for score in run.levels)]))
+
+
 def _title(run: "Run") -> str:
     where = f" in {run.market.name}" if run.market else ""
     trained = f", after {run.rounds:,} rounds" if run.rounds else ""
@@ -38,7 +45,7 @@ def _rows(run: "Run") -> list[tuple[str, str]]:
     distance = f"bid error {percent(run.bid_error)}{level}" if run.equilibrium else "none is known"
     if run.at_equilibrium and run.bid_error > run.settings["tolerance"]:
         distance = f"by price and dispatch, which leave some bids free ({distance})"
-    loss = f"efficiency loss {percent(run.efficiency_loss)}{level}"
+    loss = f"efficiency loss {percent(largest_loss(run))}{level}"
     if held_out:
         loss += f", {percent(held_out.efficiency_loss)} over the held-out rounds"
     price = number(run.average.price)
@@ -49,7 +56,8 @@ def _rows(run: "Run") -> list[tuple[str, str]]:
             f"{number(typical.price)} on average, against a competitive "
             f"{number(held_out.competitive.price)}"
         )
-    gains, paid = money(run.nash_conv, scale, 3), money(typical.operator_payment, scale, 3)
+    most_gained = max([run.nash_conv, *(score.nash_conv for score in run.levels)])
+    gains, paid = money(most_gained, scale, 3), money(typical.operator_payment, scale, 3)
     rows = [
         ("At an equilibrium", f"{_yes(run.at_equilibrium)}: {distance}, NashConv {gains}"),
         ("At least cost", f"{_yes(run.at_least_cost)}: {loss}"),

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,36 +75,17 @@ def judge(
     ]
     own, judged = levels[0], [levels[k] for k in truth.judged]
     worst = max(judged, key=lambda level: np.nan_to_num(level.score.bid_error, nan=np.inf))
-    verdicts = {level.score.verdict for level in judged}
-    verdict = verdicts.pop() if len(verdicts) == 1 else "neither"
-    at_equilibrium = all(level.score.at_equilibrium for level in judged)
-    at_least_cost = all(level.score.at_least_cost for level in judged)
-    curve = _curve(truth, levels, checkpoints)
-
-    def bounded(level: Level) -> dict[int, str]:
-        if level.target.has_offers:  # zero and the cap are ordinary prices to offer
-            return {}
-        return at_bounds(scales, learners, level.ending.rounds.bids[-1])
-
+    held_out = truth.period(learners).judge(stage) if market.load else None
+    facts = _facts(judged, held_out, tolerance)
     diagnosis = []
-    if verdict == "neither":
+    if facts.verdict == "neither":
         missed = [level for level in judged if not level.score.at_equilibrium]
         level = worst if worst in missed or not missed else missed[0]
-        k = levels.index(level)
-        history = np.array(
-            [level.target.position(c.endings[k].rounds).mean(0) for c in checkpoints]
-        )
-        coarseness = grid_error(scales, entrants.grids, level)
-        diagnosis = diagnose(level, history, list(bounded(level)), coarseness, tolerance)
-    held_out = truth.period(learners).judge(stage) if market.load else None
-    if held_out:
-        at_least_cost &= held_out.efficiency_loss <= tolerance**2
-        if at_equilibrium and not _holds_throughout(held_out, judged, tolerance):
-            at_equilibrium, verdict, diagnosis = (
-                False,
-                "neither",
-                ["away from equilibrium between the levels"],
-            )
+        endings = [checkpoint.endings[levels.index(level)] for checkpoint in checkpoints]
+        diagnosis = diagnose(level, endings, scales, learners, entrants.grids, tolerance)
+        if not (missed or facts.at_equilibrium):
+            diagnosis = ["away from equilibrium between the levels"]
+    curve, cycles = _curve(truth, levels, checkpoints), [level.score.cycle for level in judged]
     initial, repeated, grid_game = None, None, None
     # Rules that search for each bid would take hours over the rounds that this plays.
     affordable = len(learners) == len(market.firms) or gains_are_quick(market, truth.mechanism)
@@ -118,10 +100,10 @@ def judge(
         agents=entrants.agents,
         mechanism=truth.name,
         seed=entrants.seed,
-        at_equilibrium=at_equilibrium,
-        at_least_cost=at_least_cost,
+        at_equilibrium=facts.at_equilibrium,
+        at_least_cost=facts.at_least_cost,
         operator_payment=worst.score.operator_payment,
-        verdict=verdict,
+        verdict=facts.verdict,
         diagnosis=diagnosis,
         bid_error=worst.score.bid_error,
         efficient_error=worst.score.efficient_error,
@@ -130,7 +112,7 @@ def judge(
         efficiency_loss=worst.score.efficiency_loss,
         nash_conv=worst.score.nash_conv,
         collusion_index=worst.score.excess_profit,
-        cycle=worst.score.cycle,
+        cycle=max(filter(None, cycles)) if all(cycles) else None,
         levels=[level.score for level in judged] if market.load else [],
         held_out=held_out,
         final=own.outcomes[-1],
@@ -147,7 +129,9 @@ def judge(
         grid_game=grid_game,
         repeated_gains=repeated.gains if repeated else None,
         repeated_gains_method=repeated.method if repeated else None,
-        at_bound={market.names[firm]: end for firm, end in bounded(own).items()},
+        at_bound={
+            market.names[firm]: end for firm, end in at_bounds(scales, learners, own).items()
+        },
         unchanged=[market.names[firm] for firm in entrants.unchanged],
         settings=entrants.settings,
         information=entrants.information,
@@ -156,6 +140,26 @@ def judge(
         market=market,
         env_seconds=entrants.env_seconds,
         seconds=time.perf_counter() - entrants.started,
+    )
+
+
+class _Facts(NamedTuple):
+    at_equilibrium: bool
+    at_least_cost: bool
+    verdict: str
+
+
+def _facts(levels: Sequence[Level], held_out: HeldOut | None, tolerance: float) -> _Facts:
+    """What holds at every level, and over the held-out period."""
+    verdicts = {level.score.verdict for level in levels}
+    at_least_cost = all(level.score.at_least_cost for level in levels) and (
+        held_out is None or held_out.efficiency_loss <= tolerance**2
+    )
+    at_equilibrium = all(level.score.at_equilibrium for level in levels)
+    if at_equilibrium and held_out and not _holds_throughout(held_out, levels, tolerance):
+        return _Facts(False, at_least_cost, "neither")
+    return _Facts(
+        at_equilibrium, at_least_cost, verdicts.pop() if len(verdicts) == 1 else "neither"
     )
 
 

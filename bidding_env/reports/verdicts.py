@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..errors import joined, listed
+from ..judging.display import largest_loss
 from ..judging.run import Run
 from ..studies.results import Group
 from ..wording import money, number, percent
@@ -105,6 +106,10 @@ def _facts(group: Group) -> str:
         over = " over the held-out rounds" if group.runs[0].held_out else ""
         size = "a mean efficiency loss" if len(losses) > 1 else "an efficiency loss"
         loss = f", with {size} of {percent(float(np.mean(losses)))}{over}"
+        if over and cheap < len(losses):  # a single level can be what fails
+            loss += (
+                f" and up to {percent(max(map(largest_loss, group.runs)))} at one level of demand"
+            )
     if group.seeds > 1:
         failed = f" It failed to run on {len(group.failures)}." if group.failures else ""
         return (
@@ -135,7 +140,8 @@ def _who_pays(runs: Sequence[Run]) -> str:
         return f"{opening} pays nothing, and consumers pay {number(bill, 3)} a round."
     amount = f"{opening} {'pays' if paid > 0 else 'keeps'} {number(abs(paid), 3)} a round"
     if bill > 0 and abs(paid) > _LARGE_SHARE * bill:
-        return f"{amount}, which is {percent(abs(paid) / bill)} of the {number(bill, 3)} that consumers pay."
+        share = percent(abs(paid) / bill)
+        return f"{amount}, which is {share} of the {number(bill, 3)} that consumers pay."
     return f"{amount}, and consumers pay {number(bill, 3)}."
 
 
@@ -155,9 +161,10 @@ def _details(runs: Sequence[Run]) -> list[str]:
         said.append(f"Play did not rest{seeds}, so its prices and payments are averages.")
     if responses := [run.best_response for run in runs if run.best_response]:
         furthest = max(responses, key=lambda response: response.error)
+        searched = "" if furthest.exact else ", found by search"
         said.append(
             f"{furthest.firm} is {'at most ' * (len(runs) > 1)}{percent(furthest.error)} from its "
-            f"best response to the bids that it faced{'' if furthest.exact else ', found by search'}."
+            f"best response to the bids that it faced{searched}."
         )
     if first.repeated_gains is not None:
         most = max(np.nanmax(r.repeated_gains) for r in runs if r.repeated_gains is not None)
@@ -169,6 +176,10 @@ def _details(runs: Sequence[Run]) -> list[str]:
         said.append(f"Training did not change the policy of {joined(unchanged)}.")
     if first.grid_error > tolerance / 10:
         said.append(f"The grid of actions alone causes a bid error of {percent(first.grid_error)}.")
+    if on_grid := [run.grid_game for run in runs if run.grid_game]:
+        stable = sum(game.at_equilibrium for game in on_grid)
+        seeds = f"On {stable} of the seeds, play is at an equilibrium of the game on the grids."
+        said.append(seeds if len(on_grid) > 1 else on_grid[0].sentence())
     if bound := [f"{firm} ({end})" for run in runs for firm, end in run.at_bound.items()]:
         said.append(f"At a bound of the action range: {listed(list(dict.fromkeys(bound)), 4)}.")
     if first.constant and first.constant.bid_error <= tolerance and len(missed) < len(runs):

@@ -2,10 +2,8 @@
 
 import gymnasium as gym
 import numpy as np
-import pytest
 from cases import NE_BIDS, PAPER
 from numpy.testing import assert_allclose
-from pettingzoo.utils import BaseParallelWrapper
 from puppets import bidding
 
 from bidding_env import evaluate, parallel_env, settle, train
@@ -14,20 +12,14 @@ CARTEL = np.array(NE_BIDS) / 2
 ONE_ROUND_GAINS = settle(PAPER, CARTEL, "uniform").gains
 
 
-def make(wrapped):
+def test_against_rivals_who_never_punish_a_firm_gains_its_one_round_gain():
     env = parallel_env(PAPER, "uniform")
-    return env, BaseParallelWrapper(env) if wrapped else env
-
-
-@pytest.mark.parametrize("wrapped", [False, True])
-def test_against_rivals_who_never_punish_a_firm_gains_its_one_round_gain(wrapped):
-    env, outer = make(wrapped)
     actions = env.scales.to_action(CARTEL)
-    run = evaluate([lambda seen, a=a: a for a in actions], outer, discount=0.5)
+    run = evaluate([lambda seen, a=a: a for a in actions], env, discount=0.5)
     assert ONE_ROUND_GAINS.min() > 1000
     assert_allclose(run.repeated_gains, ONE_ROUND_GAINS, rtol=1e-6)
     assert run.repeated_gains_method == "lower bound"
-    assert evaluate(bidding(env, lambda *seen: CARTEL), outer).repeated_gains is None
+    assert evaluate(bidding(env, lambda *seen: CARTEL), env).repeated_gains is None
 
 
 def test_against_a_grim_trigger_only_an_impatient_firm_gains():

@@ -128,6 +128,17 @@ def test_a_miss_between_the_levels_shows_over_the_held_out_period():
     assert (right.at_equilibrium, right.at_least_cost, right.verdict) == (True, True, "efficient")
 
 
+def test_price_errors_either_way_do_not_cancel():
+    market = PAPER.replace(load=LoadProfile([9000, 11_000], [9800, 10_200]))
+    run = judged(market, lambda d, price: efficient_bids(d) / (0.9 if d < 10_000 else 1.1))
+    assert run.held_out.price_error == pytest.approx(0.1)
+
+
+def test_where_bids_are_identified_each_must_be_near():
+    run = judged(PAPER, [1250 / 3, 86, 80.7])  # the price is right, and the loss is under 0.01%
+    assert (run.at_equilibrium, run.at_least_cost) == (False, True)
+
+
 def test_least_cost_means_a_loss_within_the_square_of_the_tolerance():
     assert judged(PAPER, WRONG, tolerance=WRONG_LOSS**0.5 * 1.01).at_least_cost
     assert not judged(PAPER, WRONG, tolerance=WRONG_LOSS**0.5 * 0.99).at_least_cost
