@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import compress
 
 import numpy as np
 
@@ -67,15 +68,15 @@ def _sums_among(
     """The suspects that sum all plants, those just above or below them, or those of their firm."""
     plants = np.ones(len(values), dtype=bool)
     plants[suspects] = False
-    by_firm = defaultdict(list)
-    for row in np.flatnonzero(plants) if firms else ():
-        by_firm[firms[row] if firms else ""].append(values[row])
+    by_firm = defaultdict[str, list[float]](list)
+    for firm, value in compress(zip(firms or (), values.tolist(), strict=False), plants):
+        by_firm[firm].append(value)
     with np.errstate(over="ignore", invalid="ignore"):
         above, everything = np.cumsum(values).tolist(), float(values[plants].sum())
     edges, found = [-1, *suspects, len(values)], []
     for start, row, stop in zip(edges, edges[1:], edges[2:], strict=False):
         own = float(values[row])
-        groups = [
+        groups: list[tuple[float, int]] = [
             (everything, len(values) - len(suspects)),
             (above[row] - own, row),
             (above[row] - own - (above[start] if start >= 0 else 0), row - start - 1),
@@ -83,7 +84,7 @@ def _sums_among(
         ]
         groups = [(total, count) for total, count in groups if count > 1]
         for name in {firms[row], _TOTAL.sub("", firms[row]).strip(" :")} if firms else ():
-            groups.append((sum(map(float, by_firm[name])), len(by_firm[name])))
+            groups.append((sum(by_firm[name]), len(by_firm[name])))
         for total, count in groups:
             rounding = min(0.5 * (count + 1), 0.02 * total) if rounded else 0.0
             if total > 0 and abs(own - total) <= max(1e-3 * total, rounding):
