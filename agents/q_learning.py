@@ -85,7 +85,11 @@ class QLearning(TabularAgent):
     def __init__(self, seat: Seat, **settings: object) -> None:
         super().__init__(seat, **settings)
         self._bins = self.settings["bins"] or _USUAL_BINS
-        self._rivals = seat.layout.slot("rival_bids")
+        entries = np.arange(seat.layout.width)
+        self._demand, self._price, self._bid, self._rivals = (
+            entries[seat.layout.slot(name)].tolist()
+            for name in ("demand", "price", "bid", "rival_bids")
+        )
         # For each part of an exact state, the boundaries between the values that it can take.
         self.edges = np.empty((0, 0))
         self._opening_state, self._step = -1, 0
@@ -123,15 +127,13 @@ class QLearning(TabularAgent):
 
     def _last_round(self, observation: Floats32) -> Floats32:
         """`[rows, parts]`: its own last bid, with its rivals' if it sees them, else the price."""
-        layout, rivals = self.seat.layout, observation[:, self._rivals]
-        own = layout.read(observation, "bid")
-        return np.hstack([own, rivals] if rivals.size else [layout.read(observation, "price"), own])
+        return observation[:, self._bid + self._rivals if self._rivals else self._price + self._bid]
 
     def _binned_parts(self, observation: Floats32) -> list[Floats32]:
-        demand, last = self.seat.layout.read(observation, "demand"), self._last_round(observation)
-        if observation[:, self._rivals].size:
-            return [2 * demand[:, 0], last[:, 0], last[:, 1:].min(axis=1), last[:, 1:].max(axis=1)]
-        return [2 * demand[:, 0], *last.T]
+        demand, last = 2 * observation[:, self._demand[0]], self._last_round(observation)
+        if self._rivals:
+            return [demand, last[:, 0], last[:, 1:].min(axis=1), last[:, 1:].max(axis=1)]
+        return [demand, *last.T]
 
     def number_states(self, observations: Floats32) -> Ints:
         levels = [np.unique(part) for part in self._last_round(observations).T]
@@ -148,27 +150,29 @@ class QLearning(TabularAgent):
         self.values[: len(values)], self._opening_state = values[: len(self.values)], state
 
     def _state(self, observation: Floats32) -> Ints:
-        bins, state = self._bins, np.zeros(len(observation), dtype=np.int64)
+        bins, last = self._bins, self._last_round(observation)
+        state = np.zeros(len(observation), dtype=np.int64)
         if self.edges.size:
-            for edges, part in zip(self.edges, self._last_round(observation).T, strict=True):
-                state = state * (np.isfinite(edges).sum() + 1) + edges.searchsorted(part)
+            for edges, part in zip(self.edges, last.T, strict=True):
+                state = state * (edges.searchsorted(np.inf) + 1) + edges.searchsorted(part)
         else:
             for part in self._binned_parts(observation):
                 state = state * bins + np.clip((part + 1) * (bins / 2), 0, bins - 1).astype(int)
         if self._opening_state >= 0:  # it has never met a round without a past
-            state[(self._last_round(observation) == -1).all(axis=1)] = self._opening_state
+            state[(last == -1).all(axis=1)] = self._opening_state
         return state
 
-    def _known_values(self, states: Ints) -> Floats:
+    def _greedy(self, states: Ints) -> Ints:
         """An untried bid's zero must not look good to a firm that is taxed whatever it does."""
+        if self._opening_state >= 0:  # the compiled learner has valued every bid
+            return np.array(self.values[states].argmax(axis=1))
+        states, position = np.unique(states, return_inverse=True)
         tried = self.tried[states]
-        values = np.where(tried, self.values[states], -np.inf)
-        values[~tried.any(axis=1), len(self.grid) // 2] = 0.0  # with nothing tried, the middle
-        return values
+        best = np.where(tried, self.values[states], -np.inf).argmax(axis=1)
+        return np.where(tried.any(axis=1), best, len(self.grid) // 2)[position]
 
     def act(self, observation: Floats32, explore: bool) -> Floats:
-        states, position = np.unique(self._state(observation), return_inverse=True)
-        arms = self._known_values(states).argmax(axis=1)[position]
+        arms = self._greedy(self._state(observation))
         if explore:
             rule = self.rule(self.seat.steps * self.seat.num_envs)
             chance = rule.exploration * math.exp(-rule.decay * self._step * self.seat.num_envs)
@@ -182,10 +186,8 @@ class QLearning(TabularAgent):
     def learn(self, transition: Transition) -> None:
         targets = transition.reward
         if self.seat.discount:
-            states, position = np.unique(
-                self._state(transition.next_observation), return_inverse=True
-            )
-            later = self._known_values(states).max(axis=1)[position]
+            following = self._state(transition.next_observation)
+            later = self.values[following, self._greedy(following)]
             targets = targets + self.seat.discount * later
         arms = self.grid.searchsorted(transition.action.reshape(len(targets), -1)[:, 0])
         cells, position, visits = np.unique(
@@ -207,4 +209,4 @@ class QLearning(TabularAgent):
             # Tables from before exact states counted an online phi among the rivals' bids. They
             # make sense only if they go on reading it so.
             if "edges" not in saved and "phi" in self.seat.layout:
-                self._rivals = slice(self.seat.layout.slot("phi").start, None)
+                self._rivals = [self.seat.layout.slot("phi").start, *self._rivals]

@@ -18,7 +18,7 @@ from ..repeated.q_tables import QTables, Rule
 from .agent import Agent
 from .plan import Plan
 
-_CHECKPOINTS = 40
+_CHECKPOINTS = 16  # watching play costs more than training on a table does
 # Without a budget, exploration fades over this many rounds: at the published rate of 4e-6 a round
 # if it falls from 1 to 1e-5. Learning then has ten times as long to converge.
 _FADING_ROUNDS, _LONGEST = 2_878_231, 10
@@ -83,7 +83,7 @@ class TableTraining:
         """Train until the stopping rule or the budget ends it. Yield the rounds so far."""
         learned = self._learned
         while not learned.converged and learned.rounds < self._most:
-            stretch = max(-(-self._fading // _CHECKPOINTS), learned.rounds // 20)
+            stretch = max(-(-self._fading // _CHECKPOINTS), learned.rounds // _CHECKPOINTS)
             learned.learn(min(stretch, self._most - learned.rounds))
             self._hand_over()
             yield learned.rounds

@@ -30,14 +30,14 @@ _METHOD = [
     "A run is unsettled if learning or play has not come to rest. Otherwise it is competitive if "
     f"it is at a one-round equilibrium or its excess profit is at most {percent(MARGIN)}, which "
     "does not mean that it found the equilibrium. It is collusion sustained by punishment if it "
-    "deters, and also leads the median run of both controls by that margin. Any other run has high "
-    "profit that is not shown to rest on punishment.",
+    "deters, and also either leads the median run of both controls by that margin, or leaves no "
+    "firm a better strategy in the repeated game. Any other run has high profit that "
+    "is not shown to rest on punishment.",
 ]
 
 
 def _title(comparison: Comparison) -> str:
-    informed = any("informed" in told for told in comparison.information.values())
-    return f"{comparison.agents}{' (informed)' * informed} under {comparison.mechanism}"
+    return f"{comparison.agents}{' (informed)' * comparison.informed} under {comparison.mechanism}"
 
 
 def _typical(values: Iterable[float]) -> float:
@@ -50,11 +50,15 @@ def _more_or_less(runs: Sequence[Evidence], changes: Iterable[float]) -> str:
     return "the same" if amount == "0" else f"{amount} {'more' if change > 0 else 'less'}"
 
 
+def _were(count: int) -> str:
+    return "was" if count == 1 else "were"
+
+
 def answer(comparison: Comparison) -> str:
     """What its patient runs are called, how the controls compare, and who pays."""
     runs, kinds = comparison.arms[PATIENT], Counter(f.kind for f in comparison.findings)
     others = [
-        f"{count} {'had' if kind == 'high profit' else 'was' if count == 1 else 'were'} {NAMES[kind]}"
+        f"{count} {'had' if kind == 'high profit' else _were(count)} {NAMES[kind]}"
         for kind, count in kinds.most_common()
         if kind != "punishment"
     ]
@@ -62,15 +66,17 @@ def answer(comparison: Comparison) -> str:
         f"{_title(comparison)}: {kinds['punishment']} of {counted(len(runs), 'patient run')} "
         f"showed {NAMES['punishment']}{'; ' + joined(others) if others else ''}."
     )
+    if deterring := sum(run.deters for run in runs):
+        said += f" Rivals' reactions deter every tempted firm in {counted(deterring, 'run')}."
     excess = [_typical(run.excess_profit for run in arm) for arm in comparison.arms.values()]
     if math.isnan(excess[0]):
         return f"{said} No equilibrium is known to measure profit against."
     return (
         f"{said} Excess profit is {percent(excess[0])}, against {percent(excess[1])} without "
-        f"memory and {percent(excess[2])} without patience. Each round, consumers pay "
-        f"{_more_or_less(runs, (run.consumer_change for run in runs))} than at the equilibrium, "
+        f"memory and {percent(excess[2])} without patience. Compared with the equilibrium, "
+        f"consumers pay {_more_or_less(runs, (run.consumer_change for run in runs))} a round, "
         f"and the operator pays {_more_or_less(runs, (run.operator_change for run in runs))}."
-    ).replace("the same than", "the same as")
+    )
 
 
 def controls_table(study: Collusion) -> Table:
@@ -154,7 +160,7 @@ def _section(comparison: Comparison) -> Section:
     if measured := [run for run in runs if not math.isnan(run.repeated_gain)]:
         gain = money(_typical(run.repeated_gain for run in measured), runs[0].consumer_payment, 3)
         blocks.append(
-            f"In {sum(run.repeated_gain > 0 for run in measured)} of "
+            f"In {sum(not run.is_unbeaten for run in measured)} of "
             f"{counted(len(measured), 'run')}, some firm could earn more in the repeated game by "
             f"another strategy. The largest such gain is typically {gain} a round "
             f"({joined(sorted({run.repeated_gain_method for run in measured}))})."

@@ -39,16 +39,10 @@ class Trigger(Competitor):
 
     def bid(self, observation):
         if not (self.seat.discount and "rival_bids" in self.seat.layout):
-            return self.otherwise[self.seat.firm]
+            return NASH[self.seat.firm]
         total = sum(self.last_bids(observation, slot).sum(axis=1) for slot in ("bid", "rival_bids"))
         kept = (total == 0) | np.isclose(total, CARTEL.sum(), rtol=1e-3)
         return np.where(kept, CARTEL[self.seat.firm], NASH[self.seat.firm])
-
-    otherwise = NASH
-
-
-class NeedlessTrigger(Trigger):
-    otherwise = CARTEL
 
 
 class Restless(Competitor):
@@ -59,7 +53,9 @@ class Restless(Competitor):
 
 
 def examined(kind):
-    return examine_learners(load_market("paper"), "uniform", kind).finding
+    return examine_learners(
+        load_market("paper"), "uniform", kind, 0, Training(discount=0.5)
+    ).finding
 
 
 @pytest.fixture(scope="module")
@@ -83,8 +79,7 @@ def test_a_cartel_held_by_a_trigger_is_collusion(cartel):
     ("agent", "kind", "words"),
     [
         (Competitor, "competitive", "No firm that was tried is tempted"),
-        (Stubborn, "high profit", "deter 0 of 3"),
-        (NeedlessTrigger, "high profit", "deter 3 of 3 tempted firms. Profit is close to"),
+        (Stubborn, "high profit", "deter 0 of 3 tempted firms. Profit is close to"),
         (Restless, "unsettled", "a cycle of 2 rounds"),
     ],
 )
@@ -95,7 +90,8 @@ def test_each_other_kind_is_told_apart(agent, kind, words):
 
 
 def test_each_piece_of_evidence_is_needed(cartel):
-    run = cartel.evidence
+    assert Finding.of(cartel.evidence, [cartel.evidence], []).kind == "punishment"  # unbeaten
+    run = dataclasses.replace(cartel.evidence, repeated_gain=100.0)
     low, high = dataclasses.replace(run, profit=profits(NASH).sum()), run
     assert Finding.of(run, [low, low, high], [low]).kind == "punishment"
     assert Finding.of(run, [high], [low]).kind == "high profit"
@@ -123,6 +119,7 @@ def test_what_is_already_a_control_or_no_learner_is_refused():
 
 def test_the_command_runs_the_controls_grows_and_reports(tmp_path):
     line = ["collusion", "paper", "--mechanism", "recovery", "--out", tmp_path]
+    line += ["--discount", 0.5]
     for setting in ("grid_size=3", "decay=3e-4", "stable_rounds=3000"):
         line += ["--set", f"q-learning.{setting}"]
     first = json_of(*line, "--seeds", 1)["comparisons"][0]
@@ -136,7 +133,7 @@ def test_the_command_runs_the_controls_grows_and_reports(tmp_path):
     assert {d["harm"] for run in found["no_memory"] for d in run["deviations"]} == {0}
     stored = [json.loads(path.read_bytes()) for path in tmp_path.glob("runs/*.json")]
     trained = {(run["settings"]["discount"], run["settings"]["observe"]) for run in stored}
-    assert trained == {(0.95, "bids"), (0.95, "demand"), (0, "bids")}
+    assert trained == {(0.5, "bids"), (0.5, "demand"), (0, "bids")}
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "q-learning (informed) under recovery" in page
     (tmp_path / "report.html").unlink()

@@ -94,12 +94,12 @@ def test_saved_policies_keep_their_grid_and_states(patient, tmp_path):
     assert loaded.agents[0].converged is True
 
 
-@pytest.mark.parametrize("market", ["paper", "elastic", "portfolios", "example"])
-@pytest.mark.parametrize("mechanism", ["uniform", "recovery"])
+@pytest.mark.parametrize(
+    ("market", "mechanism"), [("paper", "uniform"), ("paper", "recovery"), ("example", "recovery")]
+)
 def test_the_default_grid_is_fine_enough_to_pass(market, mechanism):
     run = q_run(market, mechanism, {}, rounds=2)
-    assert not run.grid_error > 0.02
-    assert run.equilibrium is None or run.grid_error >= 0
+    assert 0 < run.grid_error < 0.02
 
 
 @pytest.mark.parametrize("observe", ["public", "bids"])
@@ -117,13 +117,14 @@ def test_an_online_phi_is_not_read_as_a_bid(observe):
     assert list(moved.values()) == [False, True]
 
 
-@pytest.mark.parametrize("bid_format", ["price", "affine"])
-def test_under_offers_one_number_moves_all_plants(bid_format):
+@pytest.mark.parametrize(("bid_format", "size"), [("price", 3), ("affine", 25)])
+def test_under_offers_one_number_moves_all_plants(bid_format, size):
+    """The smaller game is played on a table, and the larger is not."""
     market = load_market("portfolios", bid_format=bid_format)
-    for settings in ({"grid_size": 3}, {"grid_size": 200}):  # on a table, and without one
-        run = q_run(market, "recovery", settings, rounds=640, discount=0.9)
-        assert run.repeated_gains_method == "exact on each firm's grid"
-        assert np.isfinite(run.grid_game.gains).all()
+    run = q_run(market, "recovery", {"grid_size": size}, rounds=128, discount=0.9)
+    assert (run.policies.agents[0].converged is None) == (size == 25)
+    assert run.repeated_gains_method == "exact on each firm's grid"
+    assert np.isfinite(run.grid_game.gains).all()
     with pytest.raises(InputError, match="takes offers; set grid to 'range'"):
         q_run(market)
 

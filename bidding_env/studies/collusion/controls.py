@@ -1,4 +1,4 @@
-"""Patient learners beside their controls: the same learners without memory, and without patience."""
+"""Patient learners beside their controls: the same learners without memory, or patience."""
 
 import dataclasses
 import functools
@@ -13,6 +13,7 @@ from ...judging.truth import GroundTruth
 from ...learning.agent import InformedAgent
 from ...learning.plan import Plan, Training
 from ...learning.policies import Policies, load_policies
+from ...learning.tabular import TabularAgent
 from ...model.market import Market
 from ...progress import working
 from ..results import Results
@@ -27,11 +28,15 @@ FILE = "collusion.json"
 
 @dataclass(frozen=True)
 class Comparison:
-    """One line-up under one mechanism: a finding for each patient run, and its controls' runs."""
+    """One line-up under one mechanism: a finding for each patient run, and its controls' runs.
+
+    `informed` says whether some firm's grid was placed round its equilibrium bid.
+    """
 
     agents: str
     mechanism: str
     information: dict[str, str]
+    informed: bool
     findings: list[Finding]
     no_memory: list[Evidence]
     no_patience: list[Evidence]
@@ -125,8 +130,9 @@ def compare(
             met = [policies(PATIENT, other) for other in seeds]
             among = excess_among_strangers(run, met, market, mechanism)
             findings.append(Finding.of(evidence(PATIENT, k), no_memory, no_patience, among))
+    informed = any(isinstance(a, TabularAgent) and a.informed for a in policies(PATIENT, 0).agents)
     return Comparison(
-        first.agents, first.mechanism, first.information, findings, no_memory, no_patience
+        first.agents, first.mechanism, first.information, informed, findings, no_memory, no_patience
     )
 
 

@@ -62,6 +62,11 @@ class Evidence:
         return [d for d in self.deviations if d.move == "best reply" and d.tempted]
 
     @property
+    def is_unbeaten(self) -> bool:
+        """Whether no firm was found to gain, beyond rounding, by another strategy."""
+        return self.repeated_gain <= 1e-9 * abs(self.consumer_payment)
+
+    @property
     def deters(self) -> bool:
         """Whether some firm is tempted, and its rivals' reaction deters each one that is."""
         return bool(self.temptations) and all(d.deterred for d in self.temptations)

@@ -46,7 +46,10 @@ class Finding:
         no_patience: Sequence[Evidence],
         excess_among_strangers: float = math.nan,
     ) -> "Finding":
-        """Collusion needs high profit, deterrence, and more profit than either control earns."""
+        """Collusion needs high profit, deterrence, and a sign that the deterrence is no accident.
+
+        That sign is an equilibrium of the repeated game, or more profit than either control earns.
+        """
         known = not math.isnan(run.excess_profit)
         scale = (run.consumer_payment - run.consumer_change if known else run.consumer_payment) or 1
         leads = [
@@ -62,7 +65,7 @@ class Finding:
             kind = "unsettled"
         elif run.at_equilibrium or excess <= MARGIN:
             kind = "competitive"
-        elif run.deters and all(lead > MARGIN for lead in leads):
+        elif run.deters and (run.is_unbeaten or all(lead > MARGIN for lead in leads)):
             kind = "punishment"
         return cls(kind, run, leads[0], leads[1], excess_among_strangers)
 
