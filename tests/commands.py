@@ -24,16 +24,15 @@ def in_own_process(*arguments, **options):
     return subprocess.run([*COMMAND, *map(str, arguments)], text=True, env=ENVIRONMENT, **options)
 
 
-def command(*arguments, cwd=".", processes=False, draw=False):
-    """Unless asked, runs are done in this process, and figures are built but not drawn."""
+def command(*arguments, cwd=".", draw=False):
+    """Runs are done in this process too. Unless asked, figures are built but not drawn."""
     line, out, err = ["bidding-env", *map(str, arguments)], io.StringIO(), io.StringIO()
     with contextlib.ExitStack() as stack:
         stack.enter_context(contextlib.chdir(cwd))
         stack.enter_context(mock.patch.multiple(sys, argv=line, path=[*sys.path]))
         stack.enter_context(contextlib.redirect_stdout(out))
         stack.enter_context(contextlib.redirect_stderr(err))
-        if not processes:
-            stack.enter_context(mock.patch.object(workers, "on_local_cores", _here))
+        stack.enter_context(mock.patch.object(workers, "on_local_cores", _here))
         if not draw:
             stack.enter_context(without_drawing())
         code = 0

@@ -54,8 +54,8 @@ def interquartile_mean(values: Iterable[float | None]) -> Estimate:
     if count < FEWEST_FOR_INTERVAL:
         return Estimate(value, values=given.tolist())
     rng = np.random.default_rng(0)
-    # In batches, to bound the memory.
-    batches = (rng.choice(sample, (_RESAMPLES // 10, count)) for _ in range(10))
+    parts = 1 if count < 1000 else 100  # to bound the memory
+    batches = (rng.choice(sample, (_RESAMPLES // parts, count)) for _ in range(parts))
     means = np.concatenate([np.sort(batch)[:, middle].mean(axis=1) for batch in batches])
     # Plain percentiles are too narrow for few seeds. This widens them as Student's t widens a
     # normal interval (Hesterberg's expanded percentile interval).

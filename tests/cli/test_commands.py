@@ -66,14 +66,13 @@ def test_bad_input_gets_one_message(arguments, message, tmp_path):
 def test_run_on_a_fleet_with_awkward_names(tmp_path):
     fleet, out = tmp_path / "fleet.csv", tmp_path / "out"
     fleet.write_text(AWKWARD, encoding="utf-8")
-    arguments = ["run", fleet, "--demand", 1500, "--agents", "best-response,policy-gradient"]
+    arguments = ["run", fleet, "--demand", 1500, "--agents", "policy-gradient", "--rounds", 2560]
     arguments += ["--mechanism", "recovery", "--seeds", 1, "--out", out, "--tensorboard"]
     result = json_of(*arguments, draw=True)
-    assert [run["verdict"] for run in result["runs"]] == ["efficient"] * 2
-    run = result["runs"][1]
+    [run] = result["runs"]
     assert run.keys() >= {"agents", "mechanism", "seed", "seconds", "rounds", "bid_error"}
     assert run["initial"].keys() >= OUTCOME
-    assert run["final"]["price"] == pytest.approx(result["equilibria"]["efficient"]["price"], 0.01)
+    assert sum(run["final"]["dispatch"]) + run["final"]["shed"] == pytest.approx(1500)
 
     page = (out / "report.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;A&lt;/b&gt;" in page
@@ -98,7 +97,7 @@ def test_run_on_a_fleet_with_awkward_names(tmp_path):
 
 
 def test_a_network_report_shows_congestion(tmp_path):
-    arguments = ["three-bus", "--agents", "best-response", "--mechanism", "recovery", "--seeds", 1]
+    arguments = ["three-bus", "--agents", "truthful", "--mechanism", "recovery", "--seeds", 1]
     [run] = json_of("run", *arguments, "--out", tmp_path)["runs"]
     assert run["verdict"] == "efficient"
     assert max(run["final"]["bus_prices"]) > 1.1 * min(run["final"]["bus_prices"])

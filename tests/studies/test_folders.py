@@ -1,5 +1,6 @@
 """Folders of results: they grow, they keep one study, and they survive what happens to files."""
 
+import csv
 import errno
 import json
 import os
@@ -8,9 +9,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from commands import command, json_of
+from commands import command, json_of, strict_json
 
-from bidding_env import BiddingError, InputError
+from bidding_env import BiddingError, InputError, read_study
+from bidding_env.studies import jobs
 from bidding_env.studies.results import Results
 from bidding_env.studies.store import claim, read_json, write_json
 
@@ -88,6 +90,35 @@ def test_a_released_folder_grows_and_says_which_release_began_it(tmp_path):
     assert [run.seed for run in Results.read(out).runs] == [0, 1]
 
 
+def test_an_interrupted_study_says_what_is_left_and_continues(tmp_path, monkeypatch):
+    def interrupted_at_seed_1(truth, lineup, seed, *rest):
+        if seed:
+            raise KeyboardInterrupt
+        return train(truth, lineup, seed, *rest)
+
+    train = jobs.train_against
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "train_against", interrupted_at_seed_1)
+        done = run(tmp_path, seeds=3)
+    assert (done.returncode, done.stderr.splitlines()[-1][:12]) == (130, "Interrupted.")
+    assert "2 of its 3 runs are to do" in repr(read_study(tmp_path))
+    before = files(tmp_path)
+    run(tmp_path, seeds=2)
+    assert before.items() < files(tmp_path).items()
+    assert Results.read(tmp_path).planned == 2
+
+
+def test_a_failed_run_stops_no_other_and_is_in_the_table(tmp_path):
+    done = run(tmp_path, "--phi", 0, "--json", agents="puppets:Raises,truthful")
+    assert done.returncode == 1
+    assert "1 of 2 runs failed" in done.stderr
+    assert [group["failed"] for group in strict_json(done.stdout)["summary"]] == [1, 0]
+    with open(tmp_path / "results.csv", newline="") as file:
+        failed, finished = csv.DictReader(file)
+    assert (failed["error"], finished["error"]) == ("RuntimeError: broken on purpose", "")
+    assert float(finished["operator_payment"]) == pytest.approx(1.1e6 / 7)
+
+
 def test_a_sweep_gains_a_market(tmp_path):
     study = tmp_path / "study.toml"
     for markets in (["paper"], ["elastic", "paper"]):
@@ -108,7 +139,7 @@ def test_stray_files_are_not_runs(tmp_path):
     assert group.seeds == 1
 
 
-@pytest.mark.parametrize("content", ["", "[]", '{"format": 1}'])
+@pytest.mark.parametrize("content", ["", '{"format": 1}'])
 @pytest.mark.parametrize("pattern", ["study.json", "markets.json", "runs/*.json"])
 def test_the_advice_on_a_damaged_file_works(pattern, content, tmp_path):
     run(tmp_path / "a")

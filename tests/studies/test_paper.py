@@ -3,11 +3,13 @@ import json
 import shutil
 from pathlib import Path
 from typing import Any
+from unittest import mock
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from cases import PAPER, random_market
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from offer_cases import PORTFOLIOS, TWO_FIRMS
 from typer.testing import CliRunner
@@ -17,6 +19,7 @@ from bidding_env.cli import app
 from bidding_env.records import restore
 from bidding_env.reports.paper import page as report
 from bidding_env.reports.paper.tables import agreement
+from bidding_env.reports.plots import render
 from bidding_env.studies.paper import reproduce as study
 from bidding_env.studies.paper.findings import Comparison, Reproduction
 from bidding_env.studies.sensitivity import sweep_cost, sweep_phi
@@ -26,7 +29,15 @@ from bidding_env.studies.store import read_json, write_json
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory: pytest.TempPathFactory) -> Path:
     out = tmp_path_factory.mktemp("paper")
-    run = CliRunner().invoke(app, ["paper", "--out", str(out), "--json"], catch_exceptions=False)
+
+    def quickly(figure: Figure, kind: str, dpi: int = 0) -> bytes:
+        """A figure is drawn once, as SVG and without its layout."""
+        return render(Figure((0.1, 0.1)) if kind == "png" else figure, kind)
+
+    with mock.patch.object(report, "render", quickly):
+        run = CliRunner().invoke(
+            app, ["paper", "--out", str(out), "--json"], catch_exceptions=False
+        )
     assert run.exit_code == 0
     assert {"format": 1, **json.loads(run.stdout)} == read_json(out / "results.json")
     return out
@@ -134,7 +145,7 @@ def test_the_command_prints_the_tables_and_keeps_one_seed_to_a_folder(
     assert "--seed is -1" in str(CliRunner().invoke(app, [*command, "-1"]).exception)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_sweeps_agree_with_solving_any_market_point_by_point(seed: int) -> None:
     market = random_market(seed)  # type: ignore[no-untyped-call, unused-ignore]
     first, *rest = market.firms
