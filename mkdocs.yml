@@ -47,6 +47,7 @@ nav:
       - reports.md
   - The model:
       - model.md
+      - equilibria.md
       - offers.md
       - network.md
       - environments.md
@@ -61,4 +62,5 @@ nav:
       - paper.md
       - performance.md
   - reference.md
+  - upgrading.md
   - architecture.md
