@@ -120,7 +120,7 @@ def _entrants(
     names = [player.name for player in players]
     agents = names[0] if len(set(names)) == 1 else "+".join(names)
     through = f", through {', '.join(stage.wrappers)}" if stage.wrappers else ""
-    shown = f"the env's `{stage.observe}` observation{through}; its training was not seen"
+    shown = f"the env's observation (observe={stage.observe}){through}; its training was not seen"
     information = dict.fromkeys(names, shown)
     count = len({id(player.policy) for player in players})
     if stage.rivals:
