@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bidding_env.arrays import Floats32
+from bidding_env.arrays import Floats, Floats32
 from bidding_env.errors import InputError, integer, number
 from bidding_env.learning.agent import Seat, Settings, Team, Transition
 
@@ -103,7 +103,7 @@ class IndependentPPO(Team):
         actions = np.broadcast_to(mean, (len(observation), *self._used.shape))[:, self._used]
         if explore:
             noise = self._scheduled("noise") * self._exploring.repeat(self._used.sum(axis=1))
-            actions = actions + noise * self.rng.standard_normal(actions.shape, np.float32)
+            return _float32(actions + noise * self.rng.standard_normal(actions.shape, np.float32))
         return actions
 
     def learn(self, transition: Transition) -> None:
@@ -133,7 +133,7 @@ class IndependentPPO(Team):
                 (self.critic, critic, critic[-1] - targets),
             ):
                 pooled = slope.sum(axis=1, keepdims=True) if seen.shape[1] == 1 else slope
-                gradient = networks.gradient(values, pooled / len(flat))
+                gradient = networks.gradient(values, _float32(pooled / len(flat)))
                 networks.descend(gradient, rate, longest, self._exploring)
 
     def _advantages(self, estimates: Floats32) -> tuple[Floats32, Floats32]:
@@ -199,5 +199,5 @@ def _by_firm(observations: Floats32) -> Floats32:
     return _float32((observations[:1] if alike else observations).transpose(1, 0, 2))
 
 
-def _float32(values: Floats32) -> Floats32:
+def _float32(values: Floats | Floats32) -> Floats32:
     return np.ascontiguousarray(values, np.float32)

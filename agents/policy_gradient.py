@@ -118,7 +118,7 @@ class PolicyGradient(Agent):
         if self._remembers or rows < _AMPLE or self._updates % 16 == 0:
             newest = min(rows / 1000, 0.5) if self._updates else 1.0
             self._fisher += newest * (features @ features.T / rows - self._fisher)
-            self._inverse_fisher = np.linalg.inv(self._fisher + self._ridge)
+            self._inverse_fisher = np.asarray(np.linalg.inv(self._fisher + self._ridge), np.float64)
         if self._critic is None:
             advantages = np.array(transition.reward, np.float64)
         else:

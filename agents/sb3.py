@@ -229,7 +229,8 @@ class _OnPolicy(_Model):
         length, steps = self._own_settings()["n_steps"], self.seat.steps
         rollouts = self.rng.random(steps // length + 1) < exploring_share(self.seat, self.settings)
         rollouts[0] = True
-        return rollouts.repeat(length)[:steps]
+        exploring: Bools = rollouts.repeat(length)[:steps]
+        return exploring
 
     def _callback(self) -> BaseCallback | None:
         return _ShrinkNoise(self) if self.settings["noise"] else None

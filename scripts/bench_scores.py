@@ -41,7 +41,7 @@ from bidding_env.studies.workers import Workers
 AGENTS = "policy-gradient,ippo,no-regret,q-learning,ppo,a2c,sac,td3"
 
 
-class Untrained(PolicyGradient):
+class Untrained(PolicyGradient):  # type: ignore[misc]
     def learn(self, transition: Transition) -> None:
         pass
 

@@ -65,7 +65,7 @@ for _ in range(batches):
     schedule.step()
 
 
-def policy(firm, observation):
+def policy(firm: int, observation: object) -> object:
     """The firm's mean action. Its network reads only its own row."""
     return means(torch.as_tensor(observation).expand(count, -1))[firm]
 

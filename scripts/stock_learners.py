@@ -24,18 +24,18 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5)
     given = parser.parse_args()
     torch.set_num_threads(1)
-    torch.distributions.Distribution.set_default_validate_args(
-        False
-    )  # quicker, with the same result
-    options = {"action": "discrete"} if given.algorithm == "DQN" else {}
+    # This is quicker, with the same result.
+    torch.distributions.Distribution.set_default_validate_args(False)
+    kind = "discrete" if given.algorithm == "DQN" else "scaled"
     found = bidding_env.solve("paper")
     for mechanism, equilibrium in (("recovery", found.efficient), ("uniform", found.nash)):
         for firm, size in enumerate(("large", "small")):
-            env = gym.make("BiddingEnv-v1", mechanism=mechanism, firm=firm, **options)
-            bid_of, target = env.unwrapped.bid_of, equilibrium.bids[firm]
+            env = gym.make("BiddingEnv-v1", mechanism=mechanism, firm=firm, action=kind)
+            assert equilibrium is not None
+            bid_of, target = env.get_wrapper_attr("bid_of"), equilibrium.bids[firm]
             print(f"{mechanism}, {size} firm:", end="")
-            if options:
-                nearest = bid_of(env.unwrapped.action_of(target))
+            if kind == "discrete":
+                nearest = bid_of(env.get_wrapper_attr("action_of")(target))
                 print(f" (grid {nearest / target - 1:+.2%})", end="")
             start = time.process_time()
             for seed in range(given.seeds):

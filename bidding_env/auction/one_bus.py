@@ -114,11 +114,23 @@ def _clear(
 
 @kernel
 def _clear_without_kinks(
-    bids: Floats, demand: Floats, demand_slope: float, cap: float, *results: Floats
+    bids: Floats,
+    demand: Floats,
+    demand_slope: float,
+    cap: float,
+    prices: Floats,
+    dispatch: Floats,
+    revenue: Floats,
+    others_cost: Floats,
+    cost_without: Floats,
+    sheds: Floats,
+    unserved: Floats,
 ) -> None:
-    """`_clear` where no firm has a capacity: the curve is one segment, so two sums hold it."""
+    """`_clear` where no firm has a capacity: the curve is one segment, so two sums hold it.
+
+    It is the quickest kernel, so the time that Numba takes to unpack `*results` would show.
+    """
     markets, firms = bids.shape
-    prices, dispatch, revenue, others_cost, cost_without, sheds, unserved = _Results(*results)
     total, error = np.full(markets, demand_slope), np.zeros(markets)
     for i in range(firms):
         for k in range(markets):

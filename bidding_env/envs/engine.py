@@ -55,6 +55,8 @@ class Engine:
         demand, phi, observations: the coming round's.
         rows: the coming round's rows of the load table, where they are known.
         available: the coming round's MW, `[markets, plants]`, in a market with availability.
+        reuses_rounds: whether `step` writes over the last round's `Settlement`. For one market,
+            making its arrays costs more than filling them. Set it with `reuse_rounds`.
     """
 
     def __init__(
@@ -115,6 +117,7 @@ class Engine:
         self.clock = np.zeros(num_envs, dtype=np.int64)
         self.observations = np.zeros(self._seen_shape, dtype=np.float32)
         self.last: Settlement | None = None
+        self.reuses_rounds = False
         self._remake = functools.partial(
             Engine, market, mechanism, rounds=rounds, independent=independent, observe=observe,
             identity=identity, action=action, grid_size=grid_size, bid_range=bid_range,
@@ -124,6 +127,10 @@ class Engine:
     def resized(self, num_envs: int) -> "Engine":
         """A new engine with the same options."""
         return self._remake(num_envs)
+
+    def reuse_rounds(self) -> None:
+        """For a caller that keeps no `Settlement`. A user's rule might keep its `Clearing`."""
+        self.reuses_rounds = self.mechanism.traits.is_known
 
     def observation_space(self) -> spaces.Box:
         return self.layout.space()
@@ -172,11 +179,16 @@ class Engine:
     def step(self, bids: Floats) -> tuple[Settlement, Floats, int]:
         """Play a round. Return it, the rewards, and how many episodes it ends.
 
-        Every array that this sets or returns is new, so callers may hand them out uncopied.
+        Every array that this sets or returns is new, so callers may hand them out uncopied. The
+        one exception is the round itself, under `reuses_rounds`.
         """
         market, mechanism, observer = self.market, self.mechanism, self.observer
-        clearing = clear(market.auction, mechanism, bids, self.demand, self.phi, self.available)
-        self.last = settled = account(market, mechanism, clearing)
+        spent = self.last if self.reuses_rounds else None
+        clearing = clear(
+            market.auction, mechanism, bids, self.demand, self.phi, self.available,
+            None if spent is None else spent.clearing,
+        )  # fmt: skip
+        self.last = settled = account(market, mechanism, clearing, spent)
         self.bids = clearing.bids
         self.observations = np.empty(self._seen_shape, np.float32, self._order)
         rewards = np.empty(self.shape, np.float64, self._order)

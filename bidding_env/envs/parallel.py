@@ -42,6 +42,7 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
     ) -> None:
         self.render_mode = checked_mode(render_mode)
         self.engine = engine = Engine(market, mechanism, 1, **options)
+        engine.reuse_rounds()
         self.market, self.scales = engine.market, engine.scales
         self.layout, self.grid = engine.layout, engine.actions.grid
         self._firms = range(engine.firms)

@@ -57,6 +57,7 @@ class BiddingEnv(OneFirm, gymnasium.Env[Floats32, ArrayLike]):
             raise InputError(f"num_envs is {options['num_envs']!r}; for a batch use gym.make_vec")
         self.render_mode = checked_mode(render_mode)
         self._seat(1, firm, rivals, market=market, **options)
+        self.engine.reuse_rounds()
         self.observation_space = cast(gymnasium.Space[Floats32], self.layout.space())
         self.action_space = self.engine.action_space(self.firm)
         self._only = range(self.firm, self.firm + 1)

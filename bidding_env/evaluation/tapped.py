@@ -88,7 +88,7 @@ class Tap:
         self.played: list[Settlement] = []
         self.intended = engine.bids
         self.forced: Floats | None = None
-        self._step = engine.step
+        self._step, engine.reuses_rounds = engine.step, False
         vars(engine)["step"] = self.step
 
     def step(self, bids: Floats) -> tuple[Settlement, Floats, int]:

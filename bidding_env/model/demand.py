@@ -78,7 +78,7 @@ class LoadProfile:
     train: Floats
     test: Floats = None  # type: ignore[assignment]
     label: str = "load profile"
-    calendar: Calendar = field(default=None, kw_only=True, repr=False)  # type: ignore[arg-type]
+    calendar: Calendar = field(default=None, kw_only=True, repr=False)  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         train, test = np.array(self.train, dtype=np.float64), self.test

@@ -99,7 +99,7 @@ def _cycle(seat: Seating) -> tuple[Floats, Floats] | None:
     """The first bids of the cycle that play ends in, and its `profits[rounds, firms]`."""
     players = start(seat, 1)
     seen: dict[bytes, int] = {}
-    profits = []
+    profits: list[Floats] = []
     for round_number in range(_LONGEST_PATH):
         bids = players.bids()
         if (first := seen.setdefault(bids.tobytes(), round_number)) < round_number:

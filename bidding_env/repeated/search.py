@@ -46,7 +46,8 @@ class _Family:
         """`[strategies, one or two actions]`."""
         offsets = np.linspace(-self.reach, self.reach, self.points)
         lattice = np.meshgrid(*(centre + offsets for centre in self.centre))
-        return np.clip(np.stack(lattice, axis=-1).reshape(-1, len(self.centre)), -1, 1)
+        actions: Floats = np.stack(lattice, axis=-1).reshape(-1, len(self.centre))
+        return actions.clip(-1, 1)
 
     def narrow(self, gains: Floats) -> None:
         self.centre = self.actions()[gains[self.copies].argmax()]

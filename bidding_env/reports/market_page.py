@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
+
 from ..equilibria.outcome import Outcome
 from ..studies.description import NetworkNames, Solved
 from ..studies.merit_order import SupplyCurve
@@ -52,8 +54,8 @@ def merit_order_plot(
 def bus_price_plot(network: NetworkNames, outcomes: Mapping[str, Outcome]) -> Plot:
     with panel(WIDE) as (figure, axes):
         for k, (name, outcome) in enumerate(outcomes.items()):
-            style = {"color": COLOURS[k], "marker": MARKERS[k], "linestyle": "", "mfc": "none"}
-            axes.plot(outcome.bus_prices, label=name, **style)
+            prices = np.asarray(outcome.bus_prices)
+            axes.plot(prices, label=name, color=COLOURS[k], marker=MARKERS[k], ls="", mfc="none")
         ticks = range(0, len(network.buses), -(-len(network.buses) // _MOST_BUS_LABELS))
         axes.set_xticks(ticks, labels([network.buses[k] for k in ticks], 8))
         axes.set(xlabel="Bus", ylabel="Price ($/MWh)")
