@@ -10,15 +10,17 @@ from bidding_env.compiled import kernel
 from bidding_env.errors import number
 from bidding_env.learning.agent import Agent, Seat, Settings, Transition
 
-from .tuning import RewardScaler, check_positive, check_share, exploring_share, scheduled, shrinking
+from .tuning import RewardScaler, check_positive, check_share, exploring_share, shrinking
 
 _KNOTS, _FIRST_KNOT, _KNOT_SPACING = 9, -0.6, 0.15  # in the observed demand
 _BUMP = 0.3  # small, so that a rarely seen demand mostly follows the common trend
 _RIDGE = 1e-3
 # A plant's offer matters only at the demands where it is near the margin, and a slope fitted to
 # those alone sends it astray at the rest. So a firm with several plants barely follows demand.
-_RIDGE_OF_PLANTS = 30.0
-_FAR_NOISE, _FAR_UNTIL = 0.3, 0.8  # the spread of far tries, and the share of the run that has them
+_RIDGE_OF_PLANTS = 1000.0
+# The spread of far tries, and the share of the run that has them. Later on, near tries would be too
+# short to undo a jump.
+_FAR_NOISE, _FAR_UNTIL = 0.3, 0.5
 _AMPLE = 128  # rows that are enough to stand alone
 
 
@@ -37,7 +39,8 @@ class PolicyGradient(Agent):
         noise, final_noise: the standard deviation of the action, first and last.
         final_plant_noise: the last one for a firm with several plants. It is larger, since a try
             tells nothing unless it passes another offer.
-        learning_rate, final_learning_rate: the step, in standard deviations.
+        learning_rate, final_learning_rate: the step, in standard deviations. The last is divided
+            by the root of the number of plants, since each plant has fewer tries to go by.
         momentum: the share of the last step that is kept.
         far_share: with the baseline, the share of tries that at first land far away. Those that pay
             better draw the mean, which rescues an offer too far from the price to have a gradient.
@@ -46,10 +49,10 @@ class PolicyGradient(Agent):
 
     defaults: ClassVar[Settings] = {
         "noise": 0.1,
-        "final_noise": 0.001,
-        "final_plant_noise": 0.006,
-        "learning_rate": 0.2,
-        "final_learning_rate": 0.05,
+        "final_noise": 0.0005,
+        "final_plant_noise": 0.002,
+        "learning_rate": 0.25,
+        "final_learning_rate": 0.25,
         "momentum": 0.7,
         "far_share": 0.4,
         "exploring_share": 0.4,
@@ -83,6 +86,10 @@ class PolicyGradient(Agent):
     def _noise(self) -> float:
         last = self.settings["final_noise" if self.weights.ndim == 1 else "final_plant_noise"]
         return shrinking(self.settings["noise"], last, self._step / self.seat.steps)
+
+    def _learning_rate(self) -> float:
+        last = self.settings["final_learning_rate"] / len(self._effects) ** 0.5
+        return shrinking(self.settings["learning_rate"], last, self._step / self.seat.steps)
 
     def _far_rows(self, rows: int) -> int:
         """How many of the first rows make a far try in this step."""
@@ -127,8 +134,7 @@ class PolicyGradient(Agent):
         _standardise(advantages, self._tried(rows), self._far_rows(rows), self._effects, newest)
 
         # The further ahead a firm looks, the noisier its advantages are.
-        rate = scheduled(self.settings, "learning_rate", self._step / self.seat.steps)
-        advantages *= rate * (1 - self.seat.discount) ** 0.5
+        advantages *= self._learning_rate() * (1 - self.seat.discount) ** 0.5
         weights = self.weights.reshape(self._velocity.shape)
         actions = np.ascontiguousarray(transition.action.reshape(rows, -1), np.float64)
         pull = _pull(weights @ features, actions, advantages, self._noise())
