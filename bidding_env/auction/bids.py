@@ -62,6 +62,11 @@ def one_round(market: Market, bids: object, field: str = "bids") -> Floats:
                 )
             row += numbers
         listed = row
+    elif kind.by_plant and isinstance(listed, Sequence) and any(map(np.iterable, listed)):
+        raise InputError(
+            f"{field} has {len(listed)} list(s); give one for each of the {len(market.firms)} "
+            f"firms, with {kind.layout}"
+        )
     values = checked_bids(market, listed, field)  # type: ignore[arg-type]
     if values.ndim != 1:
         raise InputError(f"{field} has shape {values.shape}; give one bid per firm")

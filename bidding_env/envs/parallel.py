@@ -48,6 +48,7 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
         self._firms = range(engine.firms)
         self.possible_agents = [f"firm_{i}" for i in self._firms]
         self.agents: list[str] = []
+        self.np_random = np.random.default_rng()  # SuperSuit's wrappers draw from it
         self._all_or_none = [dict.fromkeys(self.possible_agents, flag) for flag in (False, True)]
         self.observation_spaces = {a: engine.observation_space() for a in self.possible_agents}
         self.action_spaces = {a: engine.action_space(i) for i, a in enumerate(self.possible_agents)}
@@ -64,7 +65,8 @@ class BiddingParallelEnv(ParallelEnv):  # type: ignore[misc]
     ) -> tuple[dict[str, Floats32], dict[str, Info]]:
         engine = self.engine
         if seed is not None:
-            engine.seed(Streams.key(np.random.default_rng(integer("seed", seed, 0, 2**128))))
+            self.np_random = np.random.default_rng(integer("seed", seed, 0, 2**128))
+            engine.seed(Streams.key(self.np_random))
         engine.streams.seed_the_rest()
         self.agents = agents = self.possible_agents.copy()
         observations, infos = engine.reset()[0], firm_infos(engine, None, self._firms)

@@ -20,6 +20,8 @@ Space: TypeAlias = gymnasium.Space[Value]
 def stacked(rows: Sequence[Value]) -> Value:
     if isinstance(rows[0], Mapping):
         return {key: stacked([row[key] for row in rows]) for key in rows[0]}
+    if isinstance(rows[0], tuple):
+        return tuple(stacked(part) for part in zip(*rows, strict=True))
     return np.array(rows)
 
 
@@ -27,6 +29,8 @@ def unstacked(batch: Value) -> list[Value]:
     if isinstance(batch, Mapping):
         columns = zip(*(unstacked(part) for part in batch.values()), strict=True)
         return [dict(zip(batch, row, strict=True)) for row in columns]
+    if isinstance(batch, tuple):
+        return list(zip(*(unstacked(part) for part in batch), strict=True))
     return list(batch)
 
 

@@ -56,6 +56,11 @@ class BestResponse:
     gain: float
     exact: bool
 
+    @property
+    def is_offer(self) -> bool:
+        """Whether `error` is a share of turnover, and no distance."""
+        return isinstance(self.bid, list)
+
 
 def best_constant(
     targets: Sequence[Target], scales: Scales, learners: Sequence[int]

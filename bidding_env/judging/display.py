@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import listed
-from ..wording import money, number, percent
+from ..wording import counted, money, number, percent
 
 if TYPE_CHECKING:
     from .run import Run
@@ -32,9 +32,14 @@ def largest_loss(run: "Run") -> float:
     return float(np.max([run.efficiency_loss, *(score.efficiency_loss for score in run.levels)]))
 
 
+def operator_pays(run: "Run") -> float:
+    """In a typical round. Nothing, in a market that bills consumers the firms' own offers."""
+    return 0.0 if run.pays_offers else run.typical.operator_payment
+
+
 def _title(run: "Run") -> str:
     where = f" in {run.market.name}" if run.market else ""
-    trained = f", after {run.rounds:,} rounds" if run.rounds else ""
+    trained = f", after {counted(run.rounds, 'round')}" if run.rounds else ""
     return f"{run.agents} under {run.mechanism}{where}{trained}"
 
 
@@ -58,13 +63,16 @@ def _rows(run: "Run") -> list[tuple[str, str]]:
         )
     most_gained = max([run.nash_conv, *(score.nash_conv for score in run.levels)])
     gains, paid = money(most_gained, scale, 3), money(typical.operator_payment, scale, 3)
+    payments = f"{paid} a round; consumers pay {number(scale, 3)}"
+    if run.pays_offers:
+        payments = (
+            f"0 if consumers are billed the offers, {number(scale + typical.operator_payment, 3)} "
+            f"a round; {paid} if they are billed the clearing price"
+        )
     rows = [
         ("At an equilibrium", f"{_yes(run.at_equilibrium)}: {distance}, NashConv {gains}"),
         ("At least cost", f"{_yes(run.at_least_cost)}: {loss}"),
-        (
-            "Operator pays",
-            f"{paid} a round; consumers pay {number(scale, 3)}",
-        ),
+        ("Operator pays", payments),
         ("Price", price),
     ]
     if run.cycle != 1:
@@ -78,13 +86,11 @@ def _rows(run: "Run") -> list[tuple[str, str]]:
         )
     if best := run.best_response:
         searched = "" if best.exact else " (by search)"
-        rows.append(
-            (
-                "Best response",
-                f"{best.firm} is {percent(best.error)} from it{searched}, and would gain "
-                f"{money(best.gain, scale, 3)}",
-            )
-        )
+        gain = money(best.gain, scale, 3)
+        answer = f"is {percent(best.error)} from it{searched}, and would gain {gain}"
+        if best.is_offer:
+            answer = f"would gain {gain} by it{searched}, {percent(best.error)} of its turnover"
+        rows.append(("Best response", f"{best.firm} {answer}"))
     if run.repeated_gains is not None:
         shown = listed([money(gain, scale, 3) for gain in run.repeated_gains])
         rows.append(("Repeated gains", f"{shown} a round ({run.repeated_gains_method})"))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..auction.mechanisms.base import Pays
 from ..envs.engine import Engine
 from ..repeated.grid_game import judge_on_grid
 from .controls import best_response
@@ -133,6 +134,7 @@ def judge(
             market.names[firm]: end for firm, end in at_bounds(scales, learners, own).items()
         },
         unchanged=[market.names[firm] for firm in entrants.unchanged],
+        pays_offers=truth.mechanism.traits.pays is Pays.OFFER,
         settings=entrants.settings,
         information=entrants.information,
         sharing=entrants.sharing,

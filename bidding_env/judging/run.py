@@ -83,6 +83,8 @@ class Run:
         grid_game: if firms choose from grids, play judged as a game on those grids.
         sharing: what is known of what the learners have in common.
         unchanged: the learning firms that act exactly as they did before training.
+        pays_offers: whether firms are paid their own offers. Such markets bill consumers for just
+            that, which is less than `consumer_payment` by what the operator is shown to keep.
     """
 
     agents: str
@@ -127,6 +129,7 @@ class Run:
     grid_game: GridVerdict | None = None
     sharing: str = ""
     unchanged: list[str] = field(default_factory=list)
+    pays_offers: bool = False
     market: Market | None = field(default=None, metadata=NOT_STORED)
 
     def __post_init__(self) -> None:

@@ -135,6 +135,11 @@ def _consumers_pay(runs: Sequence[Run]) -> float:
 
 def _who_pays(runs: Sequence[Run]) -> str:
     paid, bill = _operator_pays(runs), _consumers_pay(runs)
+    if runs[0].pays_offers:
+        return (
+            f"Firms are paid their own offers, so consumers pay {number(bill + paid, 3)} a round and "
+            f"the operator nothing. Billed the clearing price, they would pay {number(bill, 3)}."
+        )
     opening = "On average the operator" if len(runs) > 1 else "The operator"
     if money(paid, bill) == "0":
         return f"{opening} pays nothing, and consumers pay {number(bill, 3)} a round."
@@ -148,6 +153,11 @@ def _who_pays(runs: Sequence[Run]) -> str:
 def _details(runs: Sequence[Run]) -> list[str]:
     first, said = runs[0], []
     tolerance = first.settings["tolerance"]
+    if unlike := [str(run.seed) for run in runs if run.settings != first.settings]:
+        said.append(
+            f"These seeds were not trained alike: {joined(unlike)} had other settings than "
+            f"{first.seed}, as when a later release adds to a study."
+        )
     if missed := [run for run in runs if not run.at_equilibrium]:
         gains = float(np.mean([run.nash_conv for run in missed]))
         if np.isfinite(gains):
@@ -162,10 +172,9 @@ def _details(runs: Sequence[Run]) -> list[str]:
     if responses := [run.best_response for run in runs if run.best_response]:
         furthest = max(responses, key=lambda response: response.error)
         searched = "" if furthest.exact else ", found by search"
-        said.append(
-            f"{furthest.firm} is {'at most ' * (len(runs) > 1)}{percent(furthest.error)} from its "
-            f"best response to the bids that it faced{searched}."
-        )
+        size = f"{'at most ' * (len(runs) > 1)}{percent(furthest.error)}"
+        gap = f"would add {size} of its turnover by" if furthest.is_offer else f"is {size} from"
+        said.append(f"{furthest.firm} {gap} its best response to the bids that it faced{searched}.")
     if first.repeated_gains is not None:
         most = max(np.nanmax(r.repeated_gains) for r in runs if r.repeated_gains is not None)
         said.append(

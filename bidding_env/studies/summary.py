@@ -1,6 +1,5 @@
 """The seeds of one line-up in one game, taken together."""
 
-import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -104,9 +103,7 @@ class Summary:
             at_least_cost=at_least_cost,
             at_least_cost_share=share_with_interval(at_least_cost, seeds),
             typical=Payments.of(runs),
-            constant_bid_error=interquartile_mean(
-                run.constant.bid_error if run.constant else math.nan for run in runs
-            ),
+            constant_bid_error=interquartile_mean(x.constant.bid_error for x in runs if x.constant),
             held_out_price_error=interquartile_mean(x.price_error for x in periods),
             held_out_efficiency_loss=interquartile_mean(x.efficiency_loss for x in periods),
             excess_profit=interquartile_mean(run.excess_profit for run in runs),

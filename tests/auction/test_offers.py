@@ -170,6 +170,7 @@ def test_a_firm_with_plants_at_two_buses_earns_each_bus_price():
         ),
         ([[15, 70], [20, 90], [-1, 52]], "C offers C1 at a price of -1"),
         ([[15, 70], [20, 90], [np.nan, 52]], "price of nan"),
+        ([[15, 70], [20, 90]], "give one for each of the 3 firms"),
         ([[15, 70], [20, 90], ["x", 52]], "give 6 numbers, a list per firm"),
         ([15, 70], "2 value"),
     ],

@@ -185,3 +185,18 @@ class Locked(gym.Wrapper):
 def test_bad_input_is_refused_with_the_way_out(policies, make, message):
     with pytest.raises(InputError, match=message):
         evaluate(policies, make())
+
+
+def test_tuple_observations_in_a_vector_env():
+    def doubled(env):
+        space = gym.spaces.Tuple([env.observation_space] * 2)
+        return wrappers.TransformObservation(env, lambda seen: (seen, seen), space)
+
+    env = gym.make_vec("BiddingEnv-v1", 3, "sync", wrappers=[doubled])
+    assert evaluate(steady(ENE_BIDS[0], "BiddingEnv-v1"), env).at_equilibrium
+
+
+def test_supersuit_can_skip_frames():
+    supersuit = pytest.importorskip("supersuit")
+    env = supersuit.frame_skip_v0(parallel_env(rounds=8, action="bid"), 2)
+    assert evaluate([lambda observation, bid=bid: bid for bid in ENE_BIDS], env).at_equilibrium

@@ -1,10 +1,13 @@
 """What reports say of runs whose facts are known."""
 
+import dataclasses
+
+import gymnasium as gym
 import pytest
 from cases import ENE_BIDS, NE_BIDS, PAPER
 from puppets import judged
 
-from bidding_env import Firm, Flat, Market
+from bidding_env import Firm, Flat, Market, evaluate, train
 from bidding_env.reports.verdicts import headline, verdict_sentences
 from bidding_env.studies.results import Failure, Group, StoredRun
 
@@ -65,3 +68,32 @@ def test_a_seed_that_missed_or_failed_counts_against_its_line_up(runs):
     assert settled.endswith(": B.")
     assert cheap.startswith("None of the 3 line-ups")
     assert pays.startswith("The operator pays most with A: 8,")
+
+
+def test_pay_as_bid_is_billed_as_such_markets_charge_it():
+    run = train(PAPER, "best-response", "pay-as-bid")
+    assert "0 if consumers are billed the offers, 433,383 a round" in repr(run)
+    assert (
+        "consumers pay 433,383 a round and the operator nothing" in headline([group("X", run)])[1]
+    )
+    assert "after 1 round\n" in repr(train(PAPER, [1000, 1, 1]))
+
+
+def test_an_offer_is_set_beside_its_best_response_by_its_gain():
+    # At its cost it would sell 100 MW at its rival's 30. Asking 40, it sells nothing.
+    firms = [Firm("A", Flat(10), 100), Firm("B", Flat(30), 200)]
+    market = Market(firms, 150, price_cap=100, bid_format="price", mechanism="uniform")
+    env = gym.make("BiddingEnv-v1", market=market, rivals=[30], action="bid")
+    run = evaluate(lambda observation: 40, env)
+    assert "A would gain 2,000 by it" in repr(run)
+    assert (
+        "of its turnover by its best response" in verdict_sentences([group("X", run)]).sentences[0]
+    )
+
+
+def test_seeds_with_other_settings_are_named(runs):
+    first = runs["efficient"]
+    later = dataclasses.replace(first, seed=2, settings={**first.settings, "num_envs": 7})
+    mixed, alike = verdict_sentences([group("X", first, later), group("Y", first, first)]).sentences
+    assert "not trained alike: 2 had other settings than 0" in mixed
+    assert "alike" not in alike

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from ...judging.display import operator_pays
 from ...judging.run import Run
 from ...studies.results import Group
 from ...wording import number, percent
@@ -87,7 +88,7 @@ def _shares(
 
 def _operator_payment(axes: Axes, rows: list[list[Run]]) -> None:
     for row, runs in enumerate(rows):
-        paid = [run.typical.operator_payment for run in runs]
+        paid = [operator_pays(run) for run in runs]
         axes.plot(paid, [row] * len(paid), "D", color=COLOURS[-1], alpha=0.7, markersize=5)
     axes.axvline(0, color=INK, linewidth=0.8, zorder=1)
     # Or a payment that is only rounding would fill the axis.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
+from ...judging.display import operator_pays
 from ...judging.run import Run
 from ...studies.results import Results
 from ...studies.statistics import FEWEST_FOR_INTERVAL, Estimate, estimate, interquartile_mean
@@ -26,7 +27,8 @@ def facts_table(results: Results) -> Table:
         summary, paid = group.summary, group.summary.typical
         scale = results.markets[group.market].competitive.consumer_payment
         together = paid.operator_payment + paid.consumer_payment
-        amounts = paid.operator_payment, paid.consumer_payment, together, paid.net_profit
+        operator = 0.0 if any(run.pays_offers for run in group.runs) else paid.operator_payment
+        amounts = operator, together - operator, together, paid.net_profit
         rows.append(
             [
                 group.title,
@@ -42,6 +44,8 @@ def facts_table(results: Results) -> Table:
         f"Money is per round, as a mean over seeds{' and the held-out period' * varies}. "
         "Consumers pay market prices, and the operator pays subsidies less taxes."
     )
+    if any(run.pays_offers for run in results.runs):
+        caption += " Where firms are paid their own offers, consumers are billed just that."
     return Table([*header, "Firms earn", "Price"], rows, caption)
 
 
@@ -149,7 +153,7 @@ def runs_table(results: Results) -> Table:
             run.average.price,
             *map(percent, (run.price_error, run.efficiency_loss, run.excess_profit)),
             money(run.nash_conv, run.average.consumer_payment, 3),
-            money(run.typical.operator_payment, run.typical.consumer_payment, 3),
+            money(operator_pays(run), run.typical.consumer_payment, 3),
             run.rounds or None,
             number(run.seconds, 2),
         ]
