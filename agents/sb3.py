@@ -104,6 +104,10 @@ class _Model(Agent):
     def _scaler_rate(self) -> float:
         return 0.01 if self.seat.discount else 0.5
 
+    def _reward_size(self) -> float:
+        """The spread of scaled rewards."""
+        return 1.0
+
     def _arguments(self) -> Settings:
         """The algorithm's keyword arguments."""
         given = copy.deepcopy({k: v for k, v in self._own_settings().items() if k not in _OURS})
@@ -146,7 +150,7 @@ class _Model(Agent):
         if self._explores():
             rewards = transition.reward
             if self.settings["scale_rewards"]:
-                rewards = self._scaler(rewards)
+                rewards = self._scaler(rewards) * self._reward_size()
             infos: list[dict[str, object]] = [{} for _ in rewards]
             # A myopic firm does not look past the end, so spare it a forward pass per copy.
             looks_ahead = transition.truncated & (self.seat.discount > 0)
@@ -357,14 +361,20 @@ class TD3(_OffPolicy):
     shares = "nothing"
     defaults: ClassVar[Settings] = {
         **_REPLAY,
-        "learning_rate": 3e-3,
-        "final_learning_rate": 1e-4,
+        "net_arch": [64, 64],
+        "learning_rate": 2e-3,
+        "final_learning_rate": 3e-4,
+        "policy_delay": 6,
         "noise": 0.12,
         "final_noise": 0.02,
         "target_policy_noise": 0.005,
         # Uniform warm-up bids push prices so high that all firms learn to bid nothing.
         "learning_starts": 1,
     }
+
+    def _reward_size(self) -> float:
+        """Near that of the actions. A steep critic is slow to turn, and the actor overshoots."""
+        return 2 * self.noise() or 1.0
 
     def _arguments(self) -> Settings:
         return {"action_noise": _BatchNoise(self), **super()._arguments()}

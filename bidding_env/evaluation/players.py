@@ -11,6 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from ..errors import InputError
+from ..judging.run import Run
 from .faces import Space, Value, stacked
 
 
@@ -36,9 +37,10 @@ class Player:
         self.name: str = getattr(named, "__name__", type(named).__name__).strip("<>")
         ask = getattr(policy, "predict", policy)
         if not callable(ask) or isinstance(policy, type):
+            shown = "a Run" if isinstance(policy, Run) else f"{policy!r:.60}"
             raise InputError(
-                f"the policy is {policy!r:.60}; give an object with a predict method, or a "
-                "function from an observation to an action"
+                f"the policy is {shown}; give an object with a predict method, a function from "
+                "an observation to an action, or a run's policies"
             )
         self._ask, self._takes = ask, _parameters(ask) if ask is not policy else set()
         self._state: Value = None

@@ -4,6 +4,7 @@ import dataclasses
 import os
 import pickle
 import pkgutil
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NotRequired, TypedDict
@@ -131,6 +132,8 @@ class Run:
     unchanged: list[str] = field(default_factory=list)
     pays_offers: bool = False
     market: Market | None = field(default=None, metadata=NOT_STORED)
+    # A run that is read from a study has no market, and its study writes its page.
+    _write_page: Callable[[Path], Path] | None = field(default=None, metadata=NOT_STORED)
 
     def __post_init__(self) -> None:
         if self.at_equilibrium is not None:
@@ -178,10 +181,14 @@ class Run:
         Args:
             path: a file whose name ends in `.html`, or else a folder to hold `report.html`.
         """
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path is {path!r}; give a file's or a folder's name")
+        if self._write_page is not None:
+            return self._write_page(Path(path))
         if self.market is None:
             raise InputError(
-                "this run was stored without its market; if it is from a study, its page is "
-                "report.html in the study's folder"
+                "this run was pickled without its market, whose costs cannot be pickled; write its "
+                "report before you pickle it"
             )
         # Reports build on runs and load a plotting library, so they are found only when needed.
         write = pkgutil.resolve_name("bidding_env.reports.training:write_run_report")

@@ -27,7 +27,8 @@ _METHOD = [
     "reply. It is tempted if that pays in that round, and deterred if its rivals' reaction then "
     "costs it more. A run deters if some firm is tempted and all such firms are deterred. Runs "
     "with no patience take the same test, which shows how often it is passed by accident.",
-    "A run is unsettled if learning or play has not come to rest. Otherwise it is competitive if "
+    "A run is unsettled if learning or play has not come to rest, or if learning stopped far from "
+    "equilibrium at no extra profit. Otherwise it is competitive if "
     f"it is at a one-round equilibrium or its excess profit is at most {percent(MARGIN)}, which "
     "does not mean that it found the equilibrium. It is collusion sustained by punishment if it "
     "deters, and also either leads the median run of both controls by that margin, or leaves no "

@@ -1,6 +1,7 @@
 """Studies from Python: run one, read one, and look at what it found."""
 
 import dataclasses
+import functools
 import os
 import textwrap
 import warnings
@@ -18,7 +19,7 @@ from ..wording import counted
 from .page import render_blocks
 from .runs.exports import TABLES
 from .runs.tables import facts_table
-from .training import answer, write_training_report
+from .training import answer, write_stored_report, write_training_report
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +82,11 @@ class StudyResults(Results):
 
 def read_study(folder: str | os.PathLike[str]) -> StudyResults:
     """The results that `run`, `sweep`, `bench` or `run_study` has stored in a folder so far."""
-    return StudyResults.read(Path(folder))
+    results = StudyResults.read(Path(folder))
+    for stored in results.stored:
+        write = functools.partial(write_stored_report, stored, results.markets[stored.market])
+        vars(stored.run)["_write_page"] = write
+    return results
 
 
 def run_study(

@@ -41,13 +41,16 @@ def write_training_report(folder: Path, results: Results | None = None) -> Path:
 
 
 def write_run_report(run: Run, market: Market, path: Path) -> Path:
-    """One run's page: in the file `path` if that ends in `.html`, or else in that folder."""
-    path = path if path.suffix.lower() in (".html", ".htm") else path / "report.html"
     heading = Heading("0", market.name, "", run.mechanism, run.agents, run.seed)
     offered = offered_merit_order(market.typical, run.final.flat_bids)
     stored = StoredRun(**vars(heading), run=run, versions=versions(), merit_order=offered)
-    solved = {market.name: solve_and_describe(market)}
-    write_file(path, _page(Results(path.parent, solved, [stored], [], planned=1)))
+    return write_stored_report(stored, solve_and_describe(market), path)
+
+
+def write_stored_report(stored: StoredRun, solved: Solved, path: Path) -> Path:
+    """One run's page: in the file `path` if that ends in `.html`, or else in that folder."""
+    path = path if path.suffix.lower() in (".html", ".htm") else path / "report.html"
+    write_file(path, _page(Results(path.parent, {stored.market: solved}, [stored], [], planned=1)))
     return path
 
 

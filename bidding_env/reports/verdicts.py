@@ -137,8 +137,8 @@ def _who_pays(runs: Sequence[Run]) -> str:
     paid, bill = _operator_pays(runs), _consumers_pay(runs)
     if runs[0].pays_offers:
         return (
-            f"Firms are paid their own offers, so consumers pay {number(bill + paid, 3)} a round and "
-            f"the operator nothing. Billed the clearing price, they would pay {number(bill, 3)}."
+            f"Firms are paid their own offers, so consumers pay {number(bill + paid, 3)} a round "
+            f"and the operator nothing. Billed the clearing price, they would pay {number(bill, 3)}."
         )
     opening = "On average the operator" if len(runs) > 1 else "The operator"
     if money(paid, bill) == "0":

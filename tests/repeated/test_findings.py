@@ -100,7 +100,9 @@ def test_each_piece_of_evidence_is_needed(cartel):
     one_escapes = [dataclasses.replace(run.deviations[0], deterred=False), *run.deviations[1:]]
     for change, kind in (
         ({"deviations": one_escapes}, "high profit"),
-        ({"excess_profit": 0.04}, "competitive"),
+        ({"excess_profit": 0.04, "cost_change": 0}, "competitive"),
+        ({"excess_profit": 0.04, "cost_change": run.consumer_payment}, "unsettled"),
+        ({"excess_profit": -0.2, "cost_change": 0}, "unsettled"),
         ({"excess_profit": 0.06}, "punishment"),
         ({"excess_profit": math.nan}, "punishment"),
         ({"at_equilibrium": True}, "competitive"),

@@ -1,3 +1,4 @@
+import pickle
 import sys
 
 import pytest
@@ -81,3 +82,10 @@ def test_mistakes_are_named(results, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(InputError, match=r"bidding-env\[pandas\]"):
         results.frame()
+
+
+def test_a_stored_run_writes_its_own_page(results, tmp_path):
+    run = pickle.loads(pickle.dumps(read_study(results.folder).runs[-1]))
+    with without_drawing():
+        page = run.report(tmp_path / "one.html").read_text()
+    assert "ended at an equilibrium and at least cost" in page

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -60,6 +60,9 @@ class Finding:
         ]
         # Where no equilibrium is known, myopic learners stand in for it.
         excess = run.excess_profit if known else leads[1]
+        wasteful = excess <= MARGIN < run.cost_change / scale
+        if not (run.unrest or run.at_equilibrium) and (wasteful or excess < -MARGIN):
+            run = replace(run, unrest="learning stopped far from equilibrium, at no extra profit")
         kind: Kind = "high profit"
         if run.unrest:
             kind = "unsettled"
