@@ -138,7 +138,7 @@ def _who_pays(runs: Sequence[Run]) -> str:
     if runs[0].pays_offers:
         return (
             f"Firms are paid their own offers, so consumers pay {number(bill + paid, 3)} a round "
-            f"and the operator nothing. Billed the clearing price, they would pay {number(bill, 3)}."
+            f"and the operator nothing. At the clearing price they would pay {number(bill, 3)}."
         )
     opening = "On average the operator" if len(runs) > 1 else "The operator"
     if money(paid, bill) == "0":
