@@ -1,5 +1,6 @@
 """The `bidding-env` command. Each command imports what it needs when it runs, so help is quick."""
 
+import errno
 import os
 import sys
 from typing import Annotated
@@ -57,6 +58,7 @@ def main() -> None:
     except BiddingError as error:
         sys.exit(printable(f"error: {error}", sys.stderr))
     except OSError as error:
-        if error.filename is None:
+        if error.filename is None and error.errno != errno.ENOSPC:
             raise
-        sys.exit(printable(f"error: cannot use {error.filename}: {error.strerror}", sys.stderr))
+        name = error.filename or "the output"
+        sys.exit(printable(f"error: cannot use {name}: {error.strerror}", sys.stderr))

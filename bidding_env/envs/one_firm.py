@@ -1,5 +1,6 @@
 """One learner against given rivals: what the single and the vector env share."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -58,8 +59,20 @@ class OneFirm:
         return bids.item() if bids.size == 1 else bids.ravel()
 
     def action_of(self, bid: ArrayLike) -> Floats32 | Ints:
-        """The scaled action that stands for a bid, or the nearest discrete one."""
+        """The scaled action that stands for a bid, or the nearest discrete one.
+
+        It warns of an offer that no action gives, since it is no mark-up of the plants' costs.
+        """
         action, grid = self._scales.to_action(bid), self.engine.actions.grid
+        if action.shape[-1:] != np.shape(bid)[-1:] and self.engine.observer.offers:
+            nearest_offer = self._scales.to_bid(action)
+            if not np.allclose(nearest_offer, bid, rtol=1e-3, atol=1e-9):
+                warnings.warn(
+                    f"no action gives the offer {bid}, and this one gives {nearest_offer}; for a "
+                    "number for each part of an offer, make the env with action_per='piece'",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
         if grid is None:
             return action.astype(np.float32)
         nearest = np.rint((np.clip(action, -1, 1) + 1) / 2 * (len(grid) - 1))

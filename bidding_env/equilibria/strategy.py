@@ -35,7 +35,8 @@ class EquilibriumBids:
 
     Where none is found it gives the competitive bids, and says so. An answer depends on its round
     alone. One candidate is tried for the whole batch, and only the rounds in which that fails get
-    the full search, which takes milliseconds or more each. Answers are remembered.
+    the full search, which takes milliseconds or more each. So where demand varies, the full search
+    can in rare cases find a cheaper one. Answers are remembered.
     """
 
     def __init__(self, market: Market, mechanism: Mechanism) -> None:
@@ -103,7 +104,12 @@ class EquilibriumBids:
         bids, found = np.nan_to_num(bids_of(balanced, floors)), np.isfinite(balanced.price)
         if has_one_peak(game):
             return Bids(bids, found & bids.any(axis=1))
-        return Bids(bids, found & (game.screen(bids, demand).strain <= 1))
+        if self._market.load is None:  # one search serves every round
+            return _nothing_found(game.market, demand)
+        # At the cap equilibria are many, and this one is often not the cheapest.
+        screened = game.screen(bids, demand)
+        below_cap = screened.price < game.market.auction.price_cap * (1 - 1e-9)
+        return Bids(bids, found & below_cap & (screened.strain <= 1))
 
     @cached_property
     def _supply_functions(self) -> Floats | None:

@@ -70,6 +70,8 @@ def diagnose(
         found.append("prices above equilibrium")
     if grid_error(scales, grids, level) > max(tolerance, score.bid_error / 3):
         found.append("grid too coarse")
+    if score.bid_error <= tolerance:
+        found.append("near an equilibrium's outcome, but a firm gains by deviating")
     if level.nearest is None:
         found.append("no equilibrium to compare with")
     return found or ["settled away from equilibrium"]

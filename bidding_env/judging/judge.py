@@ -21,6 +21,11 @@ from .truth import GroundTruth
 
 # How long play may take to come to rest, during training and at its end.
 CHECKPOINT_ROUNDS, FINAL_ROUNDS = 48, 400
+_NARROW_ACTIONS = (
+    "Each action marks a plant's whole cost curve up or down. Under this mechanism the best offer "
+    "can have another shape, and so be out of a learner's reach. An env with action_per='piece' "
+    "lifts that limit."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +92,11 @@ def judge(
         if not (missed or facts.at_equilibrium):
             diagnosis = ["away from equilibrium between the levels"]
     curve, cycles = _curve(truth, levels, checkpoints), [level.score.cycle for level in judged]
+    narrow = (
+        bool(learners)
+        and sum(entrants.engine.actions.sizes) < len(scales.top)
+        and truth.mechanism.traits.pays is not Pays.SAVINGS
+    )
     initial, repeated, grid_game = None, None, None
     # Rules that search for each bid would take hours over the rounds that this plays.
     affordable = len(learners) == len(market.firms) or gains_are_quick(market, truth.mechanism)
@@ -138,7 +148,7 @@ def judge(
         settings=entrants.settings,
         information=entrants.information,
         sharing=entrants.sharing,
-        notes=list(own.target.notes),
+        notes=[*own.target.notes, *[_NARROW_ACTIONS] * (narrow and not facts.at_equilibrium)],
         market=market,
         env_seconds=entrants.env_seconds,
         seconds=time.perf_counter() - entrants.started,

@@ -163,6 +163,8 @@ def _verdict(
     near_efficient, near_nash = efficient_error <= tolerance, nash_error <= tolerance
     # With many small firms the two lie close together, so the mechanism's own comes first.
     if not target.aims_at_least_cost:
+        # Offers that are no equilibrium can give the price and the cost of one.
+        near_nash = near_nash and not target.has_offers
         return "nash" if reached or near_nash else "efficient" if near_efficient else "neither"
     if target.efficient and (
         near_efficient or (reached is target.efficient and not target.is_lopsided(rounds))

@@ -5,7 +5,7 @@ import pytest
 from cases import ENE_BIDS, NE_BIDS, PAPER, random_market
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bidding_env import Firm, Flat, Market, settle
+from bidding_env import Firm, Flat, Market, Quadratic, RandomDemand, settle
 from bidding_env.auction.mechanisms import find_mechanism
 from bidding_env.equilibria.solve import find_equilibrium
 from bidding_env.equilibria.strategy import EquilibriumBids
@@ -53,3 +53,12 @@ def test_a_zero_price_is_told_apart_round_by_round():
     bids, found = strategy(Market(firms, 200), "recovery")(np.array([120.0, 200.0]))
     assert found.tolist() == [False, True]
     assert_allclose(bids[1], [5, 2.5, 2.5])
+
+
+@pytest.mark.parametrize("load", [None, RandomDemand(600, 732)])
+def test_an_equilibrium_at_the_cap_gives_way_to_a_cheaper_one(load):
+    costs = [Quadratic(0.001, 0), Quadratic(0.001, 0), Quadratic(0.1, 60), Quadratic(0.01, 60)]
+    firms = [Firm(f"F{k}", cost, 300) for k, cost in enumerate(costs)]
+    market = Market(firms, 666, price_cap=200, load=load)
+    (bids,), _ = strategy(market, "uniform")(np.array([666.0]))
+    assert settle(market, bids, "uniform").price == pytest.approx(103.94, abs=0.01)

@@ -91,3 +91,19 @@ def test_true_offers_pass_in_hours_whose_price_is_zero():
     assert run.levels[0].price == 0
     assert (run.verdict, run.at_equilibrium, run.at_least_cost) == ("efficient", True, True)
     assert np.array_equal(run.held_out.price, [0, 20, 50, 20])
+
+
+def test_offers_that_only_look_like_an_equilibrium_are_not_called_one():
+    firms = [Firm(name, Flat(20), 50) for name in "AB"]
+    run = train(Market(firms, 70, price_cap=100, bid_format="price"), [[100], [100]], "uniform")
+    assert run.nash_conv == pytest.approx(2 * 15 * 80, rel=1e-3)
+    assert run.verdict == "neither"
+    assert run.diagnosis == ["near an equilibrium's outcome, but a firm gains by deviating"]
+
+
+def test_an_offer_that_no_action_gives_is_pointed_out():
+    env = gym.make("BiddingEnv-v1", bid_format="affine", mechanism="pay-as-bid")
+    with pytest.warns(RuntimeWarning, match="action_per='piece'"):
+        env.unwrapped.action_of([10, 0.005])
+    truthful = env.unwrapped.action_of([10, 0.001])
+    assert "action_per='piece'" in evaluate(lambda observation: truthful, env).notes[-1]
