@@ -68,8 +68,9 @@ class OneFirm:
             nearest_offer = self._scales.to_bid(action)
             if not np.allclose(nearest_offer, bid, rtol=1e-3, atol=1e-9):
                 warnings.warn(
-                    f"no action gives the offer {bid}, and this one gives {nearest_offer}; for a "
-                    "number for each part of an offer, make the env with action_per='piece'",
+                    f"no action gives the offer {np.asarray(bid)}, and this one gives "
+                    f"{nearest_offer}; to give each part of an offer its own number, make the env "
+                    "with action_per='piece'",
                     RuntimeWarning,
                     stacklevel=2,
                 )
