@@ -12,7 +12,10 @@ from numpy.testing import assert_allclose
 from puppets import judged
 
 from bidding_env import LoadProfile, RandomDemand, Run
+from bidding_env.auction.mechanisms.uniform import Uniform
+from bidding_env.auction.settlement import settle_batch
 from bidding_env.judging.rounds import Ending, Rounds, Stretches
+from bidding_env.judging.targets import Target, bid_gap
 from bidding_env.records import restore
 
 LEAST_COST, BILL = 950_000 / 7, 1_200_000 / 7
@@ -174,3 +177,16 @@ def test_a_name_stays_text_in_a_notebook():
     shown = judged(PAPER.replace(name="<b>&"), WRONG)._repr_html_()
     assert "&lt;b&gt;&amp;" in shown
     assert "12.7%" in shown
+
+
+def test_an_idle_firm_is_measured_by_a_tenth_of_the_mean_bid():
+    assert bid_gap(np.array([200, 100, 3]), np.array([200, 100, 0])) == pytest.approx(0.3)
+
+
+def test_output_that_would_have_to_move_is_counted_once():
+    """At the Nash price, 500 of the 10,000 MW have gone from the large firm to a small one."""
+    target = Target(PAPER, Uniform(), 0.0)
+    (nash,) = target.equilibria
+    bids = nash.flat_bids + np.array([[-500, 500, 0]]) / nash.price
+    rounds = Rounds.of(PAPER, settle_batch(PAPER, Uniform(), bids, 10_000, 0.0))
+    assert target.outcome_gap(rounds, nash) == pytest.approx(0.05)

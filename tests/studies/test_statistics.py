@@ -35,6 +35,13 @@ def test_the_interval_of_a_mean_by_hand():
     assert [figure.low, figure.high] == pytest.approx([199.5 - 16.0, 199.5 + 16.0], abs=1.2)
 
 
+def test_ten_seeds_widen_the_percentiles(monkeypatch):
+    """Student's t is 2.262 there, and the normal tail past 2.262 sqrt(10 / 9) is 0.00855."""
+    monkeypatch.setattr(np, "quantile", lambda means, shares: np.array(shares))
+    figure = interquartile_mean(range(10))
+    assert (figure.low, figure.high) == pytest.approx((0.00855, 0.99145), abs=1e-5)
+
+
 SPREADS = {
     "normal": lambda rng, size: rng.normal(size=size),
     "skewed": lambda rng, size: rng.lognormal(0, 2, size),
