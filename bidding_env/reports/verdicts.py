@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..errors import joined, listed
-from ..judging.display import largest_loss
+from ..judging.display import largest_loss, operator_pays
 from ..judging.run import Run
 from ..studies.results import Group
 from ..wording import money, number, percent
@@ -48,13 +48,13 @@ def headline(groups: Sequence[Group]) -> list[str]:
         return [group.title for group in played if _count(group, fact) == group.seeds]
 
     settled, cheap = always(lambda r: r.at_equilibrium), always(lambda r: r.at_least_cost)
-    dearest = max(played, key=lambda group: _operator_pays(group.runs))
-    most, scale = _operator_pays(dearest.runs), _consumers_pay(dearest.runs)
-    pays = "On average the operator pays nothing out under any of them."
-    if most > 1e-9 * scale:
+    largest = max(played, key=lambda group: abs(_operator_pays(group.runs)))
+    most, scale = _operator_pays(largest.runs), _consumers_pay(largest.runs)
+    pays = "On average the operator neither pays nor keeps anything under any of them."
+    if abs(most) > 1e-9 * scale:
         pays = (
-            f"The operator pays most with {dearest.title}: {number(most, 3)} a round, where "
-            f"consumers pay {number(scale, 3)}."
+            f"The operator {'pays' if most > 0 else 'keeps'} most with {largest.title}: "
+            f"{number(abs(most), 3)} a round, where consumers pay {number(scale, 3)}."
         )
     return [
         _which("ended at an equilibrium of the game played", settled, len(groups)),
@@ -92,6 +92,8 @@ def _count(group: Group, fact: Callable[[Run], bool]) -> int:
 
 
 def _which(did: str, titles: Sequence[str], total: int) -> str:
+    if len(titles) in (0, total) and total == 2:
+        return f"{'Both line-ups' if titles else 'Neither line-up'} {did} on every seed."
     if len(titles) in (0, total):
         return f"{'All' if titles else 'None of the'} {total} line-ups {did} on every seed."
     return f"{len(titles)} of {total} line-ups {did} on every seed: {joined(titles, 3)}."
@@ -126,7 +128,7 @@ def _facts(group: Group) -> str:
 
 
 def _operator_pays(runs: Sequence[Run]) -> float:
-    return float(np.mean([run.typical.operator_payment for run in runs]))
+    return float(np.mean([operator_pays(run) for run in runs]))
 
 
 def _consumers_pay(runs: Sequence[Run]) -> float:
@@ -136,8 +138,9 @@ def _consumers_pay(runs: Sequence[Run]) -> float:
 def _who_pays(runs: Sequence[Run]) -> str:
     paid, bill = _operator_pays(runs), _consumers_pay(runs)
     if runs[0].pays_offers:
+        offers = bill + float(np.mean([run.typical.operator_payment for run in runs]))
         return (
-            f"Firms are paid their own offers, so consumers pay {number(bill + paid, 3)} a round "
+            f"Firms are paid their own offers, so consumers pay {number(offers, 3)} a round "
             f"and the operator nothing. At the clearing price they would pay {number(bill, 3)}."
         )
     opening = "On average the operator" if len(runs) > 1 else "The operator"

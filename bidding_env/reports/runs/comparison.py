@@ -20,6 +20,9 @@ _ROW_INCHES = 0.42
 def comparison(groups: Sequence[Group]) -> Panels:
     shown = groups[:_MOST_GROUPS]
     cut = f" The first {len(shown)} of {len(groups)} line-ups are shown." * (shown != groups)
+    runs = [run for group in shown for run in group.runs]
+    free = any(run.at_equilibrium and run.bid_error > run.settings["tolerance"] for run in runs)
+    past = " A dot past the line passes by price and dispatch, which leave some bids free." * free
     return Panels(
         [
             _rows(shown, "At equilibrium? Bid error", _bid_error),
@@ -27,7 +30,7 @@ def comparison(groups: Sequence[Group]) -> Panels:
             _rows(shown, "What the operator pays a round", _operator_payment),
         ],
         "Each mark is a seed. A blue dot passes, an orange cross does not, and the dotted line is "
-        f"the tolerance. Errors below {percent(SMALLEST_SHARE)} are drawn there.{cut}",
+        f"the tolerance. Errors below {percent(SMALLEST_SHARE)} are drawn there.{past}{cut}",
     )
 
 
