@@ -34,6 +34,7 @@ from .vec_env import mark_endings
 
 _OURS = (
     "final_learning_rate",
+    "critic_learning_rate",
     "noise",
     "final_noise",
     "net_arch",
@@ -68,7 +69,7 @@ class _Model(Agent):
     @classmethod
     def resolve(cls, settings: Mapping[str, object]) -> Settings:
         resolved = super().resolve(settings)
-        check_positive(resolved, "learning_rate", "final_learning_rate")
+        check_positive(resolved, *(name for name in resolved if name.endswith("learning_rate")))
         for name in ("n_steps", "batch_size", "learning_starts", "train_freq", "buffer_size"):
             integer(f"the setting {name}", resolved.get(name, 0), 0)
         integer("the setting n_epochs", resolved.get("n_epochs", 1))
@@ -357,13 +358,16 @@ class _BatchNoise(VectorizedActionNoise):
 
 
 class TD3(_OffPolicy):
+    """`critic_learning_rate` stays as it is, so that the critic keeps up while the actor slows."""
+
     algorithm = stable_baselines3.TD3
     shares = "nothing"
     defaults: ClassVar[Settings] = {
         **_REPLAY,
         "net_arch": [64, 64],
         "learning_rate": 2e-3,
-        "final_learning_rate": 3e-4,
+        "final_learning_rate": 5e-5,
+        "critic_learning_rate": 1e-3,
         "policy_delay": 6,
         "noise": 0.12,
         "final_noise": 0.02,
@@ -374,7 +378,16 @@ class TD3(_OffPolicy):
 
     def _reward_size(self) -> float:
         """Near that of the actions. A steep critic is slow to turn, and the actor overshoots."""
-        return 2 * self.noise() or 1.0
+        return self.noise() or 1.0
+
+    def _learn(self) -> None:
+        # The library sets one rate for both networks before every step.
+        def own_rate(optimiser: torch.optim.Optimizer, *_: object) -> None:
+            optimiser.param_groups[0]["lr"] = self.settings["critic_learning_rate"]
+
+        critic = cast(stable_baselines3.TD3, self.model).critic
+        with critic.optimizer.register_step_pre_hook(own_rate):
+            super()._learn()
 
     def _arguments(self) -> Settings:
         return {"action_noise": _BatchNoise(self), **super()._arguments()}
