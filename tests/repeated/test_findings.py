@@ -102,7 +102,7 @@ def test_each_piece_of_evidence_is_needed(cartel):
         ({"deviations": one_escapes}, "high profit"),
         ({"excess_profit": 0.04, "cost_change": 0}, "competitive"),
         ({"excess_profit": 0.04, "cost_change": run.consumer_payment}, "unsettled"),
-        ({"excess_profit": -0.2, "cost_change": 0}, "unsettled"),
+        ({"excess_profit": -0.2, "cost_change": 0}, "competitive"),
         ({"excess_profit": 0.06}, "punishment"),
         ({"excess_profit": math.nan}, "punishment"),
         ({"at_equilibrium": True}, "competitive"),

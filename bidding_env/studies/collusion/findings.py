@@ -61,7 +61,7 @@ class Finding:
         # Where no equilibrium is known, myopic learners stand in for it.
         excess = run.excess_profit if known else leads[1]
         wasteful = excess <= MARGIN < run.cost_change / scale
-        if not (run.unrest or run.at_equilibrium) and (wasteful or excess < -MARGIN):
+        if wasteful and not (run.unrest or run.at_equilibrium):
             run = replace(run, unrest="learning stopped far from equilibrium, at no extra profit")
         kind: Kind = "high profit"
         if run.unrest:
