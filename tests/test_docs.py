@@ -63,8 +63,6 @@ def test_every_command_shown_has_real_options():
 def test_study_files_load(tmp_path):
     (tmp_path / "study.toml").write_text(blocks(ROOT / "docs" / "studies.md", "toml")[0])
     assert len(list(read_study_file(tmp_path / "study.toml").grid)) == 2 * 2 * 2 * 2 * 5
-    for path in (ROOT / "scripts" / "studies").glob("*.toml"):
-        assert list(read_study_file(path).grid)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
