@@ -1,6 +1,8 @@
 """The `bidding-env` command. Each command imports what it needs when it runs, so help is quick."""
 
+import atexit
 import errno
+import gc
 import os
 import sys
 from typing import Annotated
@@ -53,6 +55,8 @@ def _top(
 def main() -> None:
     # Last on the path, so that `module:Class` finds a file here and shadows no package.
     sys.path.append(os.getcwd())
+    # Numba leaves so many objects that a last search for garbage would slow a short command.
+    atexit.register(gc.freeze)
     try:
         app()
     except BiddingError as error:
