@@ -44,8 +44,9 @@ def test_ppo_finds_the_efficient_equilibrium_with_default_settings():
 
 @pytest.mark.parametrize(
     ("agent", "rounds", "error"),
-    [("a2c", 25_600, 0.3), ("sac", 100_000, 0.3), ("td3", None, 0.2), ("no-regret", 64_000, 0.02)],
-)
+    [("a2c", 40_000, 0.1), ("sac", 100_000, 0.2), ("td3", None, 0.05), ("no-regret", None, 0.05),
+     ("no-regret", 64_000, 0.02), ("q-learning", 200_000, 0.15)],
+)  # fmt: skip
 def test_each_other_learner_finds_its_best_response_to_fixed_rivals(agent, rounds, error):
     run = train(PAPER, f"{agent}+truthful+truthful", rounds=rounds)
     assert run.bid_error < error < run.initial_bid_error

@@ -102,7 +102,7 @@ def test_a_constant_that_passes_is_shown_as_the_control():
 
 def test_it_plays_through_wrappers_and_leaves_them_as_they_were():
     def make():
-        env = gym.make("BiddingEnv-v0", rivals="random", rounds=10)
+        env = gym.make("BiddingEnv-v0", market="random-demand", rivals="random", rounds=10)
         env = wrappers.FrameStackObservation(wrappers.NormalizeObservation(env), 3)
         env = wrappers.DiscretizeAction(wrappers.RecordEpisodeStatistics(env), 10)
         env.reset(seed=1)
