@@ -98,14 +98,14 @@ class EquilibriumBids:
                 return _nothing_found(game.market, demand)
             bids = np.tile(self._supply_functions, (len(demand), 1))
             return Bids(bids, game.screen(bids, demand).strain <= 1)
+        if self._market.load is None and not has_one_peak(game):  # one search serves every round
+            return _nothing_found(game.market, demand)
         floors = game.floors(demand)
         nobody = np.zeros(floors.shape, dtype=bool)
         balanced = balance(game.market, demand, shares_of(game)[0], floors, nobody)
         bids, found = np.nan_to_num(bids_of(balanced, floors)), np.isfinite(balanced.price)
         if has_one_peak(game):
             return Bids(bids, found & bids.any(axis=1))
-        if self._market.load is None:  # one search serves every round
-            return _nothing_found(game.market, demand)
         # At the cap equilibria are many, and this one is often not the cheapest.
         screened = game.screen(bids, demand)
         below_cap = screened.price < game.market.auction.price_cap * (1 - 1e-9)
